@@ -1,0 +1,5 @@
+"""`python -m quarterclose`."""
+
+from quarterclose.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The mathematics. Frames, arrays and frozen dataclasses in and out; no files."""

@@ -1,0 +1,1 @@
+"""IFRS 17 under the premium allocation approach. Liabilities are positive."""

@@ -1,0 +1,82 @@
+"""Calendar arithmetic. A month is counted as `year * 12 + month - 1`."""
+
+import re
+from datetime import date, timedelta
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike, NDArray
+
+from quarterclose.errors import InputError
+
+DAYS_A_YEAR = 365.25
+MONTHS = {"month": 1, "quarter": 3, "half_year": 6, "year": 12}
+EARLIEST_YEAR, LATEST_YEAR = 1900, 2199
+
+
+def month_of(day: date) -> int:
+    return day.year * 12 + day.month - 1
+
+
+def month_number(day: pl.Expr) -> pl.Expr:
+    return day.dt.year().cast(pl.Int64) * 12 + day.dt.month() - 1
+
+
+def first_day(month: pl.Expr) -> pl.Expr:
+    return pl.date(month // 12, month % 12 + 1, 1)
+
+
+def last_day(month: pl.Expr) -> pl.Expr:
+    return first_day(month).dt.month_end()
+
+
+def first_days(months: ArrayLike) -> NDArray[np.datetime64]:
+    return (np.asarray(months) - 1970 * 12).astype("datetime64[M]").astype("datetime64[D]")
+
+
+def period_start(day: pl.Expr, months: int) -> pl.Expr:
+    """The first month of the calendar period that holds `day`."""
+    return month_number(day) // months * months
+
+
+def month_end(month: int) -> date:
+    return date((month + 1) // 12, (month + 1) % 12 + 1, 1) - timedelta(days=1)
+
+
+def months_before(day: date, months: int) -> date:
+    return month_end(month_of(day) - months)
+
+
+def years_after(day: pl.Expr, start: date) -> pl.Expr:
+    return (day - pl.lit(start)).dt.total_days() / DAYS_A_YEAR
+
+
+def period_label(start: int, months: int) -> str:
+    """2025, 2025H2, 2025Q4 or 2025-12."""
+    year, month = divmod(start, 12)
+    suffix = {12: "", 6: f"H{month // 6 + 1}", 3: f"Q{month // 3 + 1}", 1: f"-{month + 1:02}"}
+    return f"{year}{suffix[months]}"
+
+
+def quarter_label(day: date) -> str:
+    return period_label(month_of(day), 3)
+
+
+def parse_valuation_date(value: str | date, name: str = "--as-of") -> date:
+    """Read 2025Q4, 2025-12-31 or 2025 as the last day of a quarter."""
+    text = str(value).strip()
+    try:
+        if match := re.fullmatch(r"(\d{4})(?:-?[Qq]([1-4]))?", text):
+            day = month_end(int(match[1]) * 12 + int(match[2] or 4) * 3 - 1)
+        else:
+            day = date.fromisoformat(text)
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"{name} '{text}' is not a date. Give a quarter (2025Q4) or its last day (2025-12-31)."
+        ) from None
+    if not EARLIEST_YEAR <= day.year <= LATEST_YEAR:
+        raise InputError(f"{name} '{text}' must fall in {EARLIEST_YEAR} to {LATEST_YEAR}.")
+    quarter_end = month_end(month_of(day) // 3 * 3 + 2)
+    if day != quarter_end:
+        raise InputError(f"{name} '{text}' is not a quarter end. Did you mean {quarter_end}?")
+    return day

@@ -1,0 +1,1 @@
+"""Frequency and severity models, and the technical premium."""

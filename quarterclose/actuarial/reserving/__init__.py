@@ -1,0 +1,1 @@
+"""Reserving methods. Arrays are (..., origin, lag), with NaN for an unknown cell."""

@@ -1,0 +1,1 @@
+"""Development triangles and the claim movements they are built from."""

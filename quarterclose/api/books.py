@@ -1,0 +1,98 @@
+"""Close a book and read its results."""
+
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from quarterclose.actuarial.periods import (
+    month_of,
+    months_before,
+    parse_valuation_date,
+    quarter_label,
+)
+from quarterclose.errors import InputError
+from quarterclose.warehouse.book import Book
+from quarterclose.warehouse.database import read_table, run_query
+from quarterclose.warehouse.runs import Catalogue
+
+RUNS = pl.Schema(
+    {"run": pl.String, "as_of": pl.Date, "status": pl.String, "signed_off": pl.Boolean}
+    | dict.fromkeys(["signed_by", "opening_run", "started_at", "reason"], pl.String)
+)
+
+
+def close(
+    book: str | Path, as_of: str | date, start: str | date | None = None, reason: str | None = None
+) -> list[str]:
+    """Close `as_of`, or every period from `start` to it in order. Returns the runs' ids."""
+    from quarterclose.flows.connection import connected
+    from quarterclose.flows.preflight import preflight
+
+    folder, last = Book.open(book), parse_valuation_date(as_of)
+    day = last if start is None else parse_valuation_date(start, "--from")
+    if day > last:
+        raise InputError(f"--from {start} is after --as-of {as_of}. Swap them.")
+    run_ids = []
+    with folder.writing():
+        preflight(folder, day)
+        catalogue = Catalogue(folder)
+        for run in catalogue.completed:
+            if day <= run.as_of <= last:
+                catalogue.require_unlocked(run.as_of)
+        with connected(folder, "quarterclose.flows.close"):
+            from quarterclose.flows.close import close as close_flow
+
+            while day <= last:
+                run_ids.append(close_flow(str(folder.root), quarter_label(day), reason))
+                opened = Catalogue(folder).find(run_ids[-1]).manifest["opening_date"]
+                months = month_of(day) - month_of(date.fromisoformat(opened))
+                if (month_of(last) - month_of(day)) % months:
+                    raise InputError(
+                        f"{quarter_label(day)} is closed, but this book closes every {months} "
+                        f"months, which does not lead to {quarter_label(last)}. Change --as-of."
+                    )
+                day = months_before(day, -months)
+    return run_ids
+
+
+def runs(book: str | Path) -> pl.DataFrame:
+    """Every run, oldest first."""
+    rows = [
+        run.manifest
+        | {
+            "as_of": run.as_of,
+            "signed_off": run.sign_off is not None,
+            "signed_by": (run.sign_off or {}).get("by"),
+        }
+        for run in Catalogue(Book.open(book)).runs
+    ]
+    return pl.DataFrame([[row[name] for name in RUNS] for row in rows], schema=RUNS, orient="row")
+
+
+def sql(book: str | Path, query: str, run: str | None = None) -> pl.DataFrame:
+    """Query a run's result tables; by default, the newest completed run's."""
+    return run_query(Catalogue(Book.open(book)).find(run).database, query)
+
+
+def sign_off(book: str | Path, run: str, by: str) -> None:
+    """Record who signed a run, and lock its period."""
+    folder = Book.open(book)
+    with folder.writing():
+        Catalogue(folder).sign(run, by)
+
+
+def verify(book: str | Path, run: str | None = None) -> pl.DataFrame:
+    """The `run` and `file` of every altered or missing file, in one run or all. Empty is good."""
+    from quarterclose.warehouse.store import Store
+
+    folder = Book.open(book)
+    catalogue, store = Catalogue(folder), Store(folder.store)
+    faults = []
+    for each in [catalogue.find(run)] if run else catalogue.runs:
+        altered = [each.folder / name for name in each.altered_files()]
+        if each.database not in altered:
+            keys = read_table(each.database, "steps")["key"].unique().sort()
+            altered += [store.path(key) for key in keys if store.find(key) is None]
+        faults += [(each.id, path.relative_to(folder.root).as_posix()) for path in altered]
+    return pl.DataFrame(faults, schema={"run": pl.String, "file": pl.String}, orient="row")

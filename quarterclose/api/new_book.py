@@ -1,0 +1,76 @@
+"""Make a book: empty, or filled with a simulated sample."""
+
+from importlib.resources import files
+from pathlib import Path
+
+from quarterclose.errors import InputError, did_you_mean
+from quarterclose.warehouse.book import SETTINGS_FILE, Book
+from quarterclose.warehouse.files import staged
+
+SAMPLES = {
+    "occupational": ["occupational"],
+    "travel": ["travel"],
+    "motor": ["motor"],
+    "nonlife": ["motor", "occupational", "travel"],
+}
+POLICIES_A_SEGMENT, MOST_POLICIES = 20_000, 50_000_000
+SAMPLE_README = """\
+Simulated data: no policy, claim or rate here is real.
+Made by: quarterclose init BOOK --sample {sample} --policies {policies} --seed {seed}
+
+data/   what the insurer would know at 2025-12-31
+truth/  every claim's full run-off and each policy's true risk; a close never reads it
+"""
+
+
+def init(
+    book: str | Path, sample: str | None = None, policies: int | None = None, seed: int = 0
+) -> Path:
+    """Make the book's folder and settings. Nothing that is already there is overwritten."""
+    folder = Book(Path(book).expanduser().resolve())
+    if (folder.root / SETTINGS_FILE).exists():
+        raise InputError(f"{book} is already a book. Choose another folder.")
+    if folder.root.is_file():
+        raise InputError(f"{book} is a file. Give a folder for the book.")
+    settings = files("quarterclose.settings").joinpath("template.toml").read_text("utf-8")
+    if sample is not None:
+        _write_sample(folder, sample, policies, seed)
+        settings = (
+            settings.replace(
+                '# name = "Example Mutual"',
+                f'name = "Simulated {sample} book"\n'
+                "simulated = true               # labels every output; remove it for real data",
+            )
+            .replace("# expense_ratio = 0.05 ", "expense_ratio = 0.05   ")
+            .replace("# profit_margin", "profit_margin")
+        )
+    elif policies is not None:
+        raise InputError("--policies sizes a sample book. Add --sample, or leave it out.")
+    folder.data.mkdir(parents=True, exist_ok=True)
+    with staged(folder.root / SETTINGS_FILE) as draft:
+        draft.write_text(settings, "utf-8")
+    return folder.root
+
+
+def _write_sample(book: Book, sample: str, policies: int | None, seed: int) -> None:
+    from quarterclose.actuarial.simulation.book import simulate_book
+
+    if sample not in SAMPLES:
+        raise InputError(f"There is no sample '{sample}'. {did_you_mean(sample, SAMPLES)}")
+    segments = SAMPLES[sample]
+    policies = POLICIES_A_SEGMENT * len(segments) if policies is None else policies
+    if not len(segments) <= policies <= MOST_POLICIES:
+        raise InputError(f"--policies must be from {len(segments)} to {MOST_POLICIES:,}.")
+    if seed < 0:
+        raise InputError("--seed must not be negative.")
+    truth, readme = book.root / "truth", book.root / "SIMULATED.txt"
+    if taken := [*book.data.glob("*"), *truth.glob("*")]:
+        raise InputError(f"{taken[0].parent} already holds files. Choose another folder.")
+    simulated = simulate_book(segments, policies, seed)
+    for folder in (book.data, truth):
+        folder.mkdir(parents=True, exist_ok=True)
+    for name, table in simulated.data.items():
+        table.write_csv(book.data / f"{name}.csv")
+    for name, table in simulated.truth.items():
+        table.write_parquet(truth / f"{name}.parquet")
+    readme.write_text(SAMPLE_README.format(sample=sample, policies=policies, seed=seed), "utf-8")

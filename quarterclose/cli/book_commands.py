@@ -1,0 +1,145 @@
+"""Commands that work on a book."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import quarterclose
+from quarterclose.cli.output import Format, FormatOption, print_rows, print_table, printable, say
+from quarterclose.cli.progress import showing_progress
+from quarterclose.errors import DataError, InputError
+
+BookArgument = Annotated[Path, Argument(help="The book's folder.", show_default=False)]
+
+
+def demo(book: BookArgument = Path("demo-book")) -> None:
+    """Make a simulated book, close it, and say where the pack is."""
+    from quarterclose.warehouse.book import SETTINGS_FILE, Book
+
+    if not (book / SETTINGS_FILE).exists():
+        with showing_progress("simulating motor, occupational and travel portfolios"):
+            quarterclose.init(book, "nonlife")
+    elif not Book.open(book).settings().book.simulated:
+        raise InputError(f"{book} is a real book. Give the demo another folder.")
+    close(book, "2025Q4")
+    say(f"To see the run in Prefect's UI: quarterclose serve {shlex.quote(str(book))}")
+
+
+def init(
+    book: BookArgument,
+    sample: Annotated[
+        str | None, Option(help="Simulate data: occupational, travel, motor, or nonlife for all.")
+    ] = None,
+    policies: Annotated[int | None, Option(help="The sample's size [20,000 a segment].")] = None,
+    seed: Annotated[int, Option(help="The sample's random seed.")] = 0,
+) -> None:
+    """Make a book, empty or with simulated data."""
+    with showing_progress(sample and f"simulating the {sample} sample"):
+        root = quarterclose.init(book, sample, policies, seed)
+    command = f"quarterclose close {shlex.quote(str(book))} --as-of 2025Q4"
+    if sample:
+        print(f"Made a book of simulated data in {root}\nNext: {command}")
+    else:
+        print(f"Made a book in {root}\nPut your files in {root / 'data'}, then: {command}")
+
+
+def close(
+    book: BookArgument,
+    as_of: Annotated[str, Option(help="The valuation date: 2025Q4 or 2025-12-31.")],
+    start: Annotated[
+        str | None, Option("--from", help="First close every period from this one on.")
+    ] = None,
+    reason: Annotated[str | None, Option(help="Why the close is run, for the record.")] = None,
+    style: FormatOption = Format.table,
+) -> None:
+    """Close a period: reserves, premiums, IFRS 17 and the pack."""
+    with showing_progress("starting Prefect"):
+        run_id = quarterclose.close(book, as_of, start, reason)[-1]
+
+    from quarterclose.tasks.reporting import text
+    from quarterclose.tasks.reporting.headline import headline_rows
+    from quarterclose.warehouse.book import Book
+    from quarterclose.warehouse.database import read_table
+    from quarterclose.warehouse.runs import Catalogue
+
+    run = Catalogue(Book.open(book)).find(run_id)
+    for level, note in text.note_lines(read_table(run.database, "notes")):
+        say(f"{level}: {note}")
+    figures = read_table(run.database, "headline")
+    heading = [text.title(run.manifest), text.subtitle(run.manifest)]
+    heading += [text.SIMULATED] if run.manifest["simulated"] else []
+    pack = f"The pack is in {run.folder}\nOpen {run.folder / 'report.html'}"
+    if style is Format.table:
+        print(printable("\n".join(["", *heading, ""])))
+        rows = headline_rows(figures, most_segments=5)
+        print_rows(rows, [False, *[True] * (len(rows[0]) - 1)])
+        print(f"\n{pack}")
+    else:
+        say("\n".join([*heading, pack]))
+        print_table(figures, style)
+
+
+def runs(book: BookArgument, style: FormatOption = Format.table) -> None:
+    """List a book's runs, oldest first."""
+    print_table(quarterclose.runs(book), style)
+
+
+def sql(
+    book: BookArgument,
+    query: Annotated[str, Argument(help="One SELECT query, or SHOW TABLES.", show_default=False)],
+    run: Annotated[str | None, Option(help="The run [the newest completed one].")] = None,
+    style: FormatOption = Format.table,
+) -> None:
+    """Query a run's result tables, read-only."""
+    from quarterclose.tasks.reporting.text import SIMULATED
+    from quarterclose.warehouse.book import Book
+    from quarterclose.warehouse.runs import Catalogue
+
+    chosen = Catalogue(Book.open(book)).find(run)
+    result = quarterclose.sql(book, query, chosen.id)
+    if chosen.manifest["simulated"]:
+        say(SIMULATED)
+    print_table(result, style)
+
+
+def sign_off(
+    book: BookArgument,
+    run: Annotated[str, Argument(help="The run, as `runs` lists it.", show_default=False)],
+    by: Annotated[str, Option(help="Who signs.")],
+) -> None:
+    """Sign a run, and lock its period."""
+    quarterclose.sign_off(book, run, by)
+    print(printable(f"Run {run} is signed off by {by}, and its period is locked."))
+
+
+def verify(
+    book: BookArgument, run: Annotated[str | None, Argument(help="The run [every run].")] = None
+) -> None:
+    """Check that no published or stored file has been altered."""
+    faults = quarterclose.verify(book, run)
+    if faults.height:
+        lines = [f"  run {run_id}: {file}" for run_id, file in faults.rows()]
+        raise DataError("These files are altered or missing. Restore them:", "\n".join(lines))
+    print("Every file is as it was written.")
+
+
+def serve(
+    book: BookArgument,
+    port: Annotated[
+        int, Option(min=0, max=65535, envvar="PREFECT_SERVER_API_PORT", help="On 127.0.0.1.")
+    ] = 4200,
+) -> None:
+    """Start Prefect's server and UI for this book."""
+    from quarterclose.flows.serve import serve as serve_book
+    from quarterclose.warehouse.book import Book
+
+    folder = Book.open(book)
+    say("Starting Prefect's server...")
+    serve_book(
+        folder, port, lambda url: print(f"Prefect's UI is at {url} (Ctrl-C stops it)", flush=True)
+    )
+
+
+COMMANDS = [demo, init, close, runs, sql, sign_off, verify, serve]

@@ -1,0 +1,67 @@
+"""The entry point. Every failure leaves here as a message and an exit code."""
+
+import os
+import signal
+import sys
+import traceback
+from typing import Annotated
+
+import typer
+
+from quarterclose.cli import book_commands, file_commands
+from quarterclose.errors import InputError, QuartercloseError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (*book_commands.COMMANDS, *file_commands.COMMANDS):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(version("quarterclose"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """An insurer's quarter-end actuarial close. Start with: quarterclose demo"""
+
+
+def main() -> None:
+    # We report progress and failures ourselves; Prefect's logs still reach its UI.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="quarterclose")
+    except QuartercloseError as error:
+        _fail("\n".join(filter(None, [str(error), error.details])), error.exit_code)
+    except OSError as error:
+        _fail(
+            f"{error}. Check the path, its permissions and free disk space.", InputError.exit_code
+        )
+    except Exception as error:
+        if os.environ.get("QUARTERCLOSE_DEBUG"):
+            traceback.print_exc()
+        _fail(
+            f"Quarterclose hit a defect ({type(error).__name__}: {error}). Earlier closes are "
+            "untouched. Run again with QUARTERCLOSE_DEBUG=1 for details to report.",
+            QuartercloseError.exit_code,
+        )
+
+
+def _fail(message: str, exit_code: int) -> None:
+    from quarterclose.cli.output import say
+
+    say(f"Error: {message}")
+    sys.exit(exit_code)

@@ -1,0 +1,7 @@
+"""Prefect flows, and the servers they run against."""
+
+import os
+
+# A close makes no outside connection. Prefect reads this as it is imported.
+os.environ["DO_NOT_TRACK"] = "1"
+os.environ["GX_ANALYTICS_ENABLED"] = "false"

@@ -1,0 +1,104 @@
+"""The close flow."""
+
+import os
+from dataclasses import replace
+
+from prefect import flow
+from prefect.task_runners import ThreadPoolTaskRunner
+
+from quarterclose.actuarial.periods import months_before, parse_valuation_date, quarter_label
+from quarterclose.errors import InputError, listing
+from quarterclose.flows.attempt import Attempt, Future
+from quarterclose.flows.preflight import period_months, preflight, require_known_segments
+from quarterclose.flows.valuation import value_segments
+from quarterclose.tasks.ifrs17.ledger import journal
+from quarterclose.tasks.ifrs17.opening import open_from, opening_run
+from quarterclose.tasks.ifrs17.roll_forward import roll_forward
+from quarterclose.tasks.ingestion.discovery import Found
+from quarterclose.tasks.ingestion.task import ingest
+from quarterclose.tasks.reporting.artifacts import publish_close, publish_validation
+from quarterclose.tasks.reporting.task import report
+from quarterclose.tasks.steps import Scope
+from quarterclose.tasks.triangles.known import cut_off
+from quarterclose.tasks.validation.task import check_rows, require_pass, validate
+from quarterclose.warehouse.book import Book
+from quarterclose.warehouse.runs import Catalogue, Run
+from quarterclose.warehouse.store import Note
+
+
+@flow(
+    name="close",
+    flow_run_name="close {as_of}",
+    task_runner=ThreadPoolTaskRunner(max_workers=os.cpu_count()),  # type: ignore[arg-type]
+    persist_result=False,
+)
+def close(book: str, as_of: str, reason: str | None = None) -> str:
+    """Close a book at a quarter end, and return the run's id.
+
+    Args:
+        book: The book's folder.
+        as_of: A quarter (2025Q4) or its last day (2025-12-31).
+        reason: Why the close is run, for the record.
+    """
+    folder, day = Book.open(book), parse_valuation_date(as_of)
+    with folder.writing():
+        settings, found = preflight(folder, day)
+        catalogue = Catalogue(folder)
+        attempt = Attempt(Scope(folder, settings, day), catalogue, reason)
+        with attempt.recorded():
+            _close(attempt, catalogue, found)
+    publish_close(Run.at(attempt.folder))
+    return attempt.folder.name
+
+
+def _close(attempt: Attempt, catalogue: Catalogue, found: dict[str, Found]) -> None:
+    scope, submit, settings = attempt.scope, attempt.submit, attempt.scope.settings
+
+    ingested = {name: submit(ingest, scope, name, files) for name, files in found.items()}
+    checked = submit(check_rows, scope, ingested)
+    shape = attempt.steps()[-1].facts
+    months = period_months(settings, shape["triangle_months"], scope.as_of)
+    opens = attempt.opening_date = months_before(scope.as_of, months)
+    previous = attempt.opening_run = opening_run(catalogue, scope.as_of, months)
+
+    dates = [scope.as_of] if previous else [opens, scope.as_of]
+    validated = submit(validate, scope, ingested, checked, dates)
+    publish_validation(validated.result().table("validation").read(), settings.book.simulated)
+    require_pass(validated.result())
+    require_known_segments(settings, shape["segments"])
+
+    known = submit(cut_off, scope, ingested, checked, opens, wait_for=[validated])
+    opened: Future | None = None
+    if previous:
+        opened = submit(open_from, scope, previous.id)
+        opening = dict.fromkeys(opened.result().facts["segments"], opened)
+    else:
+        then, before = replace(scope, as_of=opens, opening=True), months_before(opens, months)
+        known_then = submit(cut_off, then, ingested, checked, before, wait_for=[validated])
+        opening = value_segments(attempt, then, known_then, {}, before).measured
+
+    closing = value_segments(attempt, scope, known, opening, opens)
+    if not closing.measured:
+        raise InputError(f"Nothing in the data is dated on or before {scope.as_of}. Check --as-of.")
+    rolled = [
+        submit(roll_forward, scope.of(segment), opening.get(segment), measured, opens)
+        for segment, measured in closing.measured.items()
+    ]
+    reserved, measured = list(closing.reserved.values()), list(closing.measured.values())
+    posted = submit(journal, scope, known, reserved, measured, rolled, opened)
+
+    steps = attempt.steps()
+    notes = _later_closes(catalogue, scope)
+    submit(
+        report, attempt.folder, attempt.manifest(steps), steps, notes, wait_for=[posted]
+    ).result()
+
+
+def _later_closes(catalogue: Catalogue, scope: Scope) -> list[Note]:
+    later = sorted({run.as_of for run in catalogue.completed if run.as_of > scope.as_of})
+    if not later:
+        return []
+    periods = listing(map(quarter_label, later))
+    return [
+        Note("warning", f"Later closes ({periods}) do not open from this run. Close them again.")
+    ]

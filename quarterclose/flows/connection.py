@@ -1,0 +1,91 @@
+"""Choose the Prefect server that a flow reports to, and see that it hears everything."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
+
+from filelock import FileLock, Timeout
+
+from quarterclose.errors import InputError
+from quarterclose.flows import server
+from quarterclose.warehouse.book import Book
+
+FLUSH_SECONDS = 30
+
+
+def serve_lock(book: Book) -> FileLock:
+    """Held while `serve` runs, so the address it leaves in the book is never stale."""
+    return FileLock(book.prefect / "serve.lock")
+
+
+def _served_api(book: Book) -> str | None:
+    address = book.prefect / "serve.url"
+    if not address.exists():
+        return None
+    try:
+        with serve_lock(book).acquire(blocking=False):
+            return None
+    except Timeout:
+        return address.read_text()
+
+
+@contextmanager
+def using_api(api_url: str) -> Iterator[None]:
+    """Point Prefect at one of our own servers, and past any proxy."""
+    from prefect.settings import temporary_settings
+
+    for name in ("no_proxy", "NO_PROXY"):
+        hosts = os.environ.get(name) or os.environ.get(name.swapcase(), "")
+        if "127.0.0.1" not in hosts:
+            os.environ[name] = f"{hosts},127.0.0.1".lstrip(",")
+    with temporary_settings({"PREFECT_API_URL": api_url}):  # type: ignore[dict-item]
+        yield
+
+
+@contextmanager
+def connected(book: Book, flow_module: str) -> Iterator[None]:
+    """Use the configured server; else the one serving this book; else an embedded one."""
+    with ExitStack() as stack:
+        served, embedded = _served_api(book), None
+        if not served and not os.environ.get("PREFECT_API_URL"):
+            # Launched first, so that it starts while Prefect and the flow are imported.
+            embedded = stack.enter_context(server.started(book.prefect))
+
+        from prefect.settings import get_current_settings
+
+        if configured := get_current_settings().api.url:
+            if embedded:
+                embedded.process.kill()
+            _require_reachable(configured)
+        elif served:
+            stack.enter_context(using_api(served))
+        else:
+            embedded = embedded or stack.enter_context(server.started(book.prefect))
+            import_module(flow_module)
+            embedded.wait()
+            stack.enter_context(using_api(embedded.api_url))
+        stack.callback(flush)
+        yield
+
+
+def _require_reachable(api_url: str) -> None:
+    from prefect.client.orchestration import get_client
+
+    try:
+        with get_client(sync_client=True) as client:
+            client.hello()
+    except Exception as error:
+        raise InputError(
+            f"The Prefect server at {api_url} cannot be used ({type(error).__name__}). Start it, "
+            "check its credentials, or unset PREFECT_API_URL to use the embedded one."
+        ) from None
+
+
+def flush() -> None:
+    """Send the events and logs that Prefect still holds."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    EventsWorker.drain_all(timeout=FLUSH_SECONDS)
+    APILogWorker.drain_all(timeout=FLUSH_SECONDS)

@@ -1,0 +1,68 @@
+"""What can be refused before any work starts, or as soon as the data's shape is known."""
+
+from datetime import date
+from typing import Any
+
+from quarterclose.actuarial.periods import MONTHS, month_of
+from quarterclose.errors import InputError, did_you_mean
+from quarterclose.settings.model import Settings
+from quarterclose.tasks.ingestion.discovery import Found, discover
+from quarterclose.tasks.validation.rules import check_settings
+from quarterclose.warehouse.book import Book
+from quarterclose.warehouse.runs import Catalogue
+
+
+def preflight(book: Book, as_of: date) -> tuple[Settings, dict[str, Found]]:
+    settings = book.settings()
+    check_settings(settings.validation)
+    catalogue = Catalogue(book)
+    catalogue.require_unlocked(as_of)
+    found = discover(book, settings)
+    earlier = [run for run in catalogue.completed if run.as_of < as_of]
+    if earlier:
+        last = catalogue.standing(max(run.as_of for run in earlier)) or earlier[-1]
+        _require_same_basis(settings, found, last.id, last.manifest)
+    return settings, found
+
+
+def _require_same_basis(
+    settings: Settings, found: dict[str, Found], run: str, manifest: dict[str, Any]
+) -> None:
+    """An input that has quietly gone would release its balances as profit."""
+    replacements = {
+        "triangles": "claims" in found,
+        "yield_curve": settings.economy.discount_rate is not None,
+        "inflation": True,
+    }
+    for name, before in manifest["inputs"].items():
+        if name not in found and not replacements.get(name):
+            raise InputError(
+                f"The {name} file is missing: run {run} read {', '.join(before['files'])}. "
+                f"Put it back, or set sources.{name}.path."
+            )
+    if settings.book.decimals != (decimals := manifest["settings"]["book"]["decimals"]):
+        raise InputError(f"book.decimals must stay {decimals}, as run {run} was booked that way.")
+
+
+def period_months(settings: Settings, triangle_months: int | None, as_of: date) -> int:
+    """The length of the reporting period: a quarter, unless the triangles move only yearly."""
+    grain = MONTHS[settings.triangles.grain]
+    longest = max(grain, triangle_months or 0)
+    months = MONTHS[settings.book.period] if settings.book.period else 12 if longest > 3 else 3
+    if longest > months:
+        raise InputError(
+            f"The triangles develop every {longest} months, so they cannot be closed quarterly. "
+            'Set book.period = "year", or use a finer triangles.grain.'
+        )
+    if (month_of(as_of) + 1) % grain:
+        raise InputError(f'triangles.grain = "year" needs a year end, not {as_of}. Use "quarter".')
+    return months
+
+
+def require_known_segments(settings: Settings, segments: list[str]) -> None:
+    for name in settings.segments:
+        if name not in segments:
+            raise InputError(
+                f"Unknown setting 'segments.{name}': the data has no such segment. "
+                + did_you_mean(name, segments)
+            )

@@ -1,0 +1,64 @@
+"""Serve a book: Prefect's server and UI, and a runner for the book's deployments."""
+
+import asyncio
+import re
+import signal
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+
+from filelock import Timeout
+
+from quarterclose.errors import LockedError, QuartercloseError
+from quarterclose.flows import server
+from quarterclose.flows.connection import flush, serve_lock, using_api
+from quarterclose.warehouse.book import Book
+
+
+def serve(book: Book, port: int, announce: Callable[[str], None]) -> None:
+    """Run until interrupted. `announce` is given the UI's address once all is ready."""
+    name = re.sub(r"[^\w -]", "-", book.settings().book.name or book.root.name)
+    address = book.prefect / "serve.url"
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(serve_lock(book).acquire(timeout=1))
+        except Timeout:
+            raise LockedError(f"{book.root} is already being served. Use that server.") from None
+        address.unlink(missing_ok=True)
+        running = stack.enter_context(server.started(book.prefect, port, ui=True))
+        stack.callback(address.unlink, missing_ok=True)
+        running.wait()
+        address.write_text(running.api_url)
+        stack.enter_context(using_api(running.api_url))
+        stack.callback(flush)
+        asyncio.run(_run_deployments(book, name, running, announce))
+
+
+async def _run_deployments(
+    book: Book, name: str, running: server.Server, announce: Callable[[str], None]
+) -> None:
+    from prefect.runner import Runner
+    from prefect.types.entrypoint import EntrypointType
+
+    from quarterclose.flows.close import close
+
+    runner = Runner(name="quarterclose", limit=1, query_seconds=2, pause_on_shutdown=False)
+    deployment = await close.ato_deployment(
+        name, parameters={"book": str(book.root)}, entrypoint_type=EntrypointType.MODULE_PATH
+    )
+    await runner.aadd_deployment(deployment)
+    polling = asyncio.create_task(runner.start())
+    while not runner.started and not polling.done():
+        await asyncio.sleep(0.1)
+    stop = asyncio.Event()
+    loop = asyncio.get_running_loop()
+    for interruption in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(interruption, lambda *_: loop.call_soon_threadsafe(stop.set))
+    announce(running.address)
+    while not stop.is_set() and not polling.done() and running.process.poll() is None:
+        await asyncio.sleep(0.2)
+    if runner.started:
+        with suppress(Exception):
+            await runner.astop()
+    await asyncio.gather(polling, return_exceptions=True)
+    if not stop.is_set():
+        raise QuartercloseError(f"Prefect stopped unexpectedly; see {running.log}.")

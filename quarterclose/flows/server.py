@@ -1,0 +1,81 @@
+"""A book's own Prefect server. Its history is kept in the book's prefect/ folder."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import httpx
+
+from quarterclose.errors import InputError, QuartercloseError
+
+START_SECONDS = 180
+SERVER_SETTINGS = {
+    # Relative to the server's working folder, so that no path has to survive being a URL.
+    "PREFECT_SERVER_DATABASE_CONNECTION_URL": "sqlite+aiosqlite:///prefect.db",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+    "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": "",
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    # With the defaults, a short-lived server stops before it has recorded most task runs.
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "0.2",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "200",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.5",
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
+    "PREFECT__SERVER_FINAL": "1",
+}
+EMBEDDED = {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_SERVER_UI_ENABLED": "false"}
+WITH_UI = {"PREFECT_SERVER_UI_ENABLED": "true", "PREFECT_SERVER_UI_API_URL": "/api"}
+
+
+@dataclass(frozen=True)
+class Server:
+    process: subprocess.Popen[bytes]
+    address: str
+    log: Path
+
+    @property
+    def api_url(self) -> str:
+        return f"{self.address}/api"
+
+    def wait(self) -> None:
+        deadline = time.monotonic() + START_SECONDS
+        while self.process.poll() is None and time.monotonic() < deadline:
+            try:
+                httpx.get(f"{self.api_url}/health", timeout=1, trust_env=False)
+                return
+            except httpx.TransportError:
+                time.sleep(0.1)
+        raise QuartercloseError(
+            f"Prefect's server did not start; see {self.log}. If its database is damaged, delete "
+            f"{self.log.parent}: it holds only the history shown in the UI."
+        )
+
+
+@contextmanager
+def started(folder: Path, port: int = 0, ui: bool = False) -> Iterator[Server]:
+    """Launch a server on loopback. Call `wait` before use; it takes seconds to come up."""
+    folder.mkdir(exist_ok=True)
+    log = folder / "server.log"
+    with log.open("ab") as errors:
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "quarterclose.flows.server_process", str(port)],
+            cwd=folder,
+            env=os.environ | SERVER_SETTINGS | (WITH_UI if ui else EMBEDDED),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=errors,
+            # Ctrl-C must reach us first, so that the run's last state is recorded.
+            start_new_session=True,
+        )
+    # Leaving this block closes the child's input and waits for it.
+    with process:
+        bound = process.stdout.readline().strip() if process.stdout else b""
+        if not bound:
+            raise InputError(f"Port {port} cannot be used (see {log}). Choose another with --port.")
+        yield Server(process, f"http://127.0.0.1:{int(bound)}", log)

@@ -1,0 +1,47 @@
+"""Prefect's server as a child process: `python -m` this module with a port, or 0 for any.
+
+It prints its port, and stops when its standard input closes, so it cannot outlive its parent
+however that ends.
+"""
+
+import os
+import socket
+import sys
+import threading
+import time
+
+import uvicorn
+
+# Long enough to finish setting up a new database, which must not be cut short.
+GRACE_SECONDS = 30
+
+
+def main(port: int) -> None:
+    listener = socket.create_server(("127.0.0.1", port))
+    print(listener.getsockname()[1], flush=True)
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    server = uvicorn.Server(
+        uvicorn.Config(
+            "prefect.server.api.server:create_app",
+            factory=True,
+            log_level="warning",
+            lifespan="on",
+            timeout_keep_alive=60,
+            timeout_graceful_shutdown=2,
+        )
+    )
+
+    def stop_with_parent() -> None:
+        sys.stdin.read()
+        server.should_exit = True
+        time.sleep(GRACE_SECONDS)
+        os._exit(0)
+
+    threading.Thread(target=stop_with_parent, daemon=True).start()
+    server.run([listener])
+    # Everything is flushed; tearing down the interpreter would only add seconds.
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]))

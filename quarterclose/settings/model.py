@@ -1,0 +1,78 @@
+"""The settings file as a whole. docs/settings.md explains each key."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from quarterclose.settings.base import Section
+from quarterclose.settings.sources import Sources
+from quarterclose.settings.validation import Validation
+
+
+class Identity(Section):
+    name: str | None = None
+    currency: str | None = None
+    decimals: int = Field(2, ge=0, le=4)
+    period: Literal["quarter", "year"] | None = None
+    simulated: bool = False
+
+
+class Reserving(Section):
+    method: Literal["auto", "chain_ladder", "mack", "bornhuetter_ferguson"] = "auto"
+    basis: Literal["paid", "incurred"] = "paid"
+    expected_loss_ratio: float | None = Field(None, gt=0, le=10)
+
+
+class Triangles(Section):
+    grain: Literal["month", "quarter", "year"] = "quarter"
+
+
+class Pricing(Section):
+    factors: list[str] | None = None
+    expense_ratio: float = Field(0.0, ge=0, lt=1)
+    profit_margin: float = Field(0.0, gt=-1, lt=1)
+    seed: int = Field(0, ge=0)
+
+    @model_validator(mode="after")
+    def _leave_room_for_claims(self) -> Self:
+        if self.expense_ratio + self.profit_margin >= 1:
+            raise ValueError("expense_ratio and profit_margin must add to less than 1")
+        return self
+
+
+class Economy(Section):
+    discount_rate: float | None = Field(None, gt=-0.1, lt=1)
+    future_inflation: float | None = Field(None, gt=-0.5, lt=1)
+
+
+class Ifrs17(Section):
+    confidence_level: float = Field(0.75, ge=0.5, lt=1)
+
+
+class SegmentSettings(Section):
+    reserving: Reserving = Reserving()
+    pricing: Pricing = Pricing()
+
+
+class Settings(Section):
+    format_version: Literal[1] = 1
+    book: Identity = Identity()
+    sources: Sources = Sources()
+    validation: Validation = Validation()
+    triangles: Triangles = Triangles()
+    reserving: Reserving = Reserving()
+    pricing: Pricing = Pricing()
+    economy: Economy = Economy()
+    ifrs17: Ifrs17 = Ifrs17()
+    segments: dict[str, SegmentSettings] = Field(default_factory=dict)
+
+    def for_segment(self, segment: str) -> SegmentSettings:
+        """The book's settings, overlaid with whatever the segment sets itself."""
+        own = self.segments.get(segment, SegmentSettings())
+        return SegmentSettings.model_validate(
+            {
+                name: getattr(self, name).model_dump(exclude_unset=True)
+                | getattr(own, name).model_dump(exclude_unset=True)
+                for name in SegmentSettings.model_fields
+            }
+        )

@@ -1,0 +1,1 @@
+"""Stage 6: measurement, roll-forward and journal."""

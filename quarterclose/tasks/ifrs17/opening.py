@@ -1,0 +1,60 @@
+"""Where a close starts from."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from quarterclose.actuarial.periods import month_end, month_of, months_before, quarter_label
+from quarterclose.errors import InputError
+from quarterclose.tasks.ifrs17.measurement import CARRIED
+from quarterclose.tasks.steps import Scope, Step, stage_task
+from quarterclose.warehouse.database import read_table
+from quarterclose.warehouse.files import sha256
+from quarterclose.warehouse.runs import DATABASE, Catalogue, Run
+from quarterclose.warehouse.store import Output
+
+
+def opening_run(catalogue: Catalogue, as_of: date, months: int) -> Run | None:
+    """The previous period's run, or None for a first close. Periods may not be skipped."""
+    opens = months_before(as_of, months)
+    earlier = [run.as_of for run in catalogue.completed if run.as_of < as_of]
+    if not earlier:
+        return None
+    if max(earlier) != opens:
+        last, following = max(earlier), month_end(month_of(max(earlier)) + months)
+        remedy = (
+            f"Close the periods between with --from {quarter_label(following)}"
+            + (', or set book.period = "year".' if months < 12 else ".")
+            if (month_of(as_of) - month_of(last)) % months == 0
+            else f"The next close is {quarter_label(following)}; or change book.period."
+        )
+        raise InputError(
+            f"{quarter_label(as_of)} opens from {quarter_label(opens)}, but the last close before "
+            f"it is {quarter_label(last)}. {remedy}"
+        )
+    return catalogue.standing(opens)
+
+
+@dataclass(frozen=True)
+class Published:
+    """A run's database, known to be as it was published."""
+
+    run: Run
+    digest: str
+
+
+@stage_task("ifrs17", "open from {run_id}")
+def open_from(scope: Scope, run_id: str) -> Step:
+    run = Catalogue(scope.book).find(run_id)
+    digest = run.manifest["files"][DATABASE]
+    if not run.database.is_file() or sha256(run.database) != digest:
+        raise InputError(
+            f"{run.database} is missing or has changed since it was published, so this close "
+            "cannot open from it. Restore it from a backup, or close that period again."
+        )
+    return scope.run("open", _open, published=Published(run, digest))
+
+
+def _open(published: Published) -> Output:
+    tables = {name: read_table(published.run.database, name) for name in [*CARRIED, "balances"]}
+    segments = tables["balances"]["segment"].unique().sort().to_list()
+    return Output(tables, facts={"segments": segments}, by_segment=True)

@@ -1,0 +1,1 @@
+"""Stage 1: users' files become typed tables."""

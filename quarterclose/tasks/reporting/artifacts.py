@@ -1,0 +1,45 @@
+"""What a close shows in the Prefect UI. Totals only: no policyholder's data goes there."""
+
+import polars as pl
+from prefect.artifacts import create_markdown_artifact
+
+from quarterclose.tasks.reporting import text
+from quarterclose.tasks.reporting.headline import headline_rows
+from quarterclose.warehouse.database import read_table
+from quarterclose.warehouse.runs import Run
+
+
+def publish_artifact(key: str, description: str, simulated: bool, *paragraphs: str) -> None:
+    banner = [f"**{text.SIMULATED}**"] if simulated else []
+    create_markdown_artifact("\n\n".join([*banner, *paragraphs]), key, description)
+
+
+def _table(table: pl.DataFrame) -> str:
+    return text.markdown_table(
+        [table.columns, *map(list, table.cast(pl.String).fill_null("").rows())]
+    )
+
+
+def publish_validation(results: pl.DataFrame, simulated: bool) -> None:
+    broken = results.filter(pl.col("outcome") != "passed")
+    summary = f"{results.height - broken.height} of {results.height} data rules passed."
+    table = _table(broken) if broken.height else ""
+    publish_artifact("validation", "Validation", simulated, summary, table)
+
+
+def publish_close(run: Run) -> None:
+    manifest = run.manifest
+    tables = {name: read_table(run.database, name) for name in ("headline", "notes", "controls")}
+    publish_artifact(
+        "headline-figures",
+        "Headline figures",
+        manifest["simulated"],
+        f"### {text.markdown(text.title(manifest))}",
+        text.markdown(text.subtitle(manifest)),
+        text.markdown_table(headline_rows(tables["headline"], most_segments=8)),
+        "\n".join(
+            f"- **{level}.** {text.markdown(note)}"
+            for level, note in text.note_lines(tables["notes"])
+        ),
+    )
+    publish_artifact("controls", "Controls", manifest["simulated"], _table(tables["controls"]))

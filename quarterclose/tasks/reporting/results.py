@@ -1,0 +1,79 @@
+"""Gather the steps' tables into a run's result tables. docs/results.md describes them."""
+
+import polars as pl
+
+from quarterclose.tasks.ifrs17.measurement import CARRIED
+from quarterclose.tasks.reporting.headline import headline
+from quarterclose.tasks.scoring.premiums import PREMIUMS
+from quarterclose.tasks.scoring.reserves import SUMMARY
+from quarterclose.tasks.steps import Step, stack
+from quarterclose.tasks.training.task import MODELS, SCORES
+from quarterclose.warehouse.store import Note
+
+# The tables that each task contributes.
+PUBLISHED = {
+    "validate": ["validation", "findings", "rejected_rows"],
+    "triangles": ["triangles"],
+    "reserve": [
+        "reserves",
+        "reserve_summary",
+        "development_factors",
+        "cash_flows",
+        "payment_pattern",
+    ],
+    "train": ["models", "model_scores"],
+    "price": ["premiums"],
+    "measure": [*CARRIED, "risk_adjustment"],
+    "roll forward": ["balances", "movements"],
+    "journal": ["journal", "controls"],
+}
+# Present though empty when their stage is skipped, so that a query on them still runs.
+ALWAYS = {
+    "reserves": pl.Schema(
+        {"origin": pl.String, "method": pl.String, "selected": pl.Boolean}
+        | dict.fromkeys(["paid", "ultimate", "reserve", "std_error"], pl.Float64)
+    ),
+    "reserve_summary": SUMMARY,
+    "models": MODELS,
+    "model_scores": SCORES,
+    "premiums": PREMIUMS,
+}
+
+
+def step_tables(steps: list[Step]) -> dict[str, pl.DataFrame]:
+    """The published tables of the steps at the close's own date, and the list of all steps."""
+    tables = {}
+    for task, names in PUBLISHED.items():
+        own = [step for step in steps if step.task == task and not step.scope.opening]
+        for name in names if own else []:
+            table = stack(own, name) if own[0].scope.segment else own[0].table(name)
+            tables[name] = table.read()
+    tables["steps"] = pl.DataFrame(
+        [
+            (step.task, step.scope.segment, step.status, step.seconds, step.scope.as_of, step.key)
+            for step in steps
+        ],
+        schema=dict.fromkeys(["task", "segment", "status"], pl.String)
+        | {"seconds": pl.Float64, "as_of": pl.Date, "key": pl.String},
+        orient="row",
+    )
+    return tables
+
+
+def result_tables(steps: list[Step], run_notes: list[Note]) -> dict[str, pl.DataFrame]:
+    tables = {
+        name: pl.DataFrame(schema={"segment": pl.String, **schema})
+        for name, schema in ALWAYS.items()
+    } | step_tables(steps)
+    for name in ("balances", "movements"):
+        tables[name] = tables[name].select("group_id", pl.exclude("group_id"))
+    notes = [(level, None, message) for level, message in run_notes] + [
+        (level, step.scope.segment, message)
+        for step in steps
+        if not step.scope.opening
+        for level, message in step.notes
+    ]
+    tables["notes"] = pl.DataFrame(
+        notes, schema=dict.fromkeys(["level", "segment", "message"], pl.String), orient="row"
+    )
+    return tables | {"headline": headline(tables)}

@@ -1,0 +1,56 @@
+"""The report task. A run's folder appears whole, or not at all."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from quarterclose.tasks.reporting.page import write_page
+from quarterclose.tasks.reporting.results import result_tables, step_tables
+from quarterclose.tasks.reporting.text import write_csv
+from quarterclose.tasks.reporting.workbook import write_workbook
+from quarterclose.tasks.steps import Step, progress, stage_task
+from quarterclose.warehouse.database import write_tables
+from quarterclose.warehouse.files import sha256, staged, write_record
+from quarterclose.warehouse.runs import DATABASE, MANIFEST, now
+from quarterclose.warehouse.store import Note
+
+
+@contextmanager
+def _run_folder(folder: Path, manifest: dict[str, Any]) -> Iterator[Path]:
+    with staged(folder) as draft:
+        draft.mkdir()
+        yield draft
+        files = {
+            path.relative_to(draft).as_posix(): sha256(path)
+            for path in sorted(draft.rglob("*"))
+            if path.is_file()
+        }
+        write_record(draft / MANIFEST, manifest | {"finished_at": now(), "files": files})
+
+
+@stage_task("reporting", "report")
+def report(folder: Path, manifest: dict[str, Any], steps: list[Step], notes: list[Note]) -> None:
+    progress.debug("report")
+    tables = result_tables(steps, notes)
+    with _run_folder(folder, manifest | {"status": "completed"}) as draft:
+        write_tables(draft / DATABASE, tables)
+        journal = tables["journal"].with_columns(as_of=pl.lit(manifest["as_of"]))
+        if manifest["simulated"]:
+            journal = journal.with_columns(data=pl.lit("simulated"))
+        write_csv(journal, draft / "journal.csv")
+        write_workbook(draft / "close.xlsx", manifest, tables)
+        write_page(draft / "report.html", manifest, tables)
+    progress.info("report: written")
+
+
+def record_failure(folder: Path, manifest: dict[str, Any], steps: list[Step], error: str) -> None:
+    """Keep what explains a failed run: its steps and any rejected rows, but no figures."""
+    kept = ("steps", "validation", "findings", "rejected_rows")
+    tables = {name: table for name, table in step_tables(steps).items() if name in kept}
+    with _run_folder(folder, manifest | {"status": "failed", "error": error}) as draft:
+        write_tables(draft / DATABASE, tables)
+        if "rejected_rows" in tables and tables["rejected_rows"].height:
+            write_csv(tables["rejected_rows"], draft / "rejected_rows.csv")

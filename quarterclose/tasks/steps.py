@@ -1,0 +1,94 @@
+"""A step is a Prefect task whose result lives in the store.
+
+Its function receives only the inputs that went into its key, so it cannot depend on anything
+that the key leaves out.
+"""
+
+import logging
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any, ParamSpec, cast
+
+from prefect import Task, get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+from prefect.states import Completed
+
+from quarterclose.errors import InputError
+from quarterclose.settings.model import SegmentSettings, Settings
+from quarterclose.warehouse.book import Book
+from quarterclose.warehouse.store import Output, Stack, Store, Stored, Table, content_key
+
+P = ParamSpec("P")
+progress = logging.getLogger("quarterclose.progress")
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What a step works on: a book, and perhaps one date and one segment of it."""
+
+    book: Book
+    settings: Settings
+    as_of: date
+    segment: str | None = None
+    # True while a first close values the book at its opening date.
+    opening: bool = False
+
+    def of(self, segment: str) -> "Scope":
+        return replace(self, segment=segment)
+
+    @property
+    def own(self) -> SegmentSettings:
+        return self.settings.for_segment(self.segment or "")
+
+    @property
+    def suffix(self) -> str:
+        """What follows the task's name in its run's name."""
+        return (f" {self.segment}" if self.segment else "") + " (opening)" * self.opening
+
+    def run(self, name: str, compute: Callable[..., Output], /, **inputs: Any) -> "Step":
+        """Reuse the stored step for these inputs, or compute and store it."""
+        started = time.perf_counter()
+        store, key = Store(self.book.store), content_key(name, inputs)
+        stored = store.find(key)
+        reused = stored is not None
+        if stored is None:
+            progress.debug("%s%s", name, self.suffix)
+            loaded = {
+                name: value.read() if isinstance(value, Table | Stack) else value
+                for name, value in inputs.items()
+            }
+            try:
+                stored = store.put(key, compute(**loaded))
+            except InputError as error:
+                if self.segment is None:
+                    raise
+                raise InputError(f"Segment {self.segment}: {error}", error.details) from None
+        step = Step(name, self, stored, reused, time.perf_counter() - started)
+        message = f"{name}{self.suffix}: {step.status} in {step.seconds:.1f} s"
+        progress.info("%s", message)
+        get_run_logger().info("%s (key %s)", message, key[:12])
+        # Prefect takes a returned state as the task run's own, and hands on its data.
+        return cast(Step, Completed(name="Cached", data=step)) if reused else step
+
+
+class Step:
+    """The small reference that tasks pass to one another."""
+
+    def __init__(
+        self, task: str, scope: Scope, stored: Stored, reused: bool, seconds: float
+    ) -> None:
+        self.task, self.scope, self.seconds = task, scope, seconds
+        self.status = "reused" if reused else "computed"
+        self.key, self.facts, self.notes = stored.key, stored.facts, stored.notes
+        self.table = stored.table
+
+
+def stack(steps: Iterable[Step], table: str) -> Stack:
+    return Stack({step.scope.segment or "": step.table(table) for step in steps})
+
+
+def stage_task(stage: str, run_name: str) -> Callable[[Callable[P, Any]], Task[P, Any]]:
+    """Declare a task. The store does the caching, so Prefect keeps no results of its own."""
+    return task(task_run_name=run_name, tags=[stage], cache_policy=NO_CACHE, persist_result=False)

@@ -1,0 +1,114 @@
+"""The train task."""
+
+from datetime import date
+
+import polars as pl
+
+from quarterclose.actuarial.cover import FACTOR_PREFIX
+from quarterclose.actuarial.inflation import PriceLevel
+from quarterclose.actuarial.periods import period_start, years_after
+from quarterclose.actuarial.triangles.triangle import Triangle
+from quarterclose.errors import InputError, did_you_mean, listing
+from quarterclose.tasks.steps import Scope, Step, stage_task
+from quarterclose.warehouse.store import Note, Output
+
+MODELS = pl.Schema(
+    {"model": pl.String, "level": pl.Float64, "trees": pl.String, "encoding": pl.String}
+)
+SCORES = pl.Schema(
+    {
+        "model": pl.String,
+        "factors": pl.String,
+        "rounds": pl.Int64,
+        "deviance": pl.Float64,
+        "constant_deviance": pl.Float64,
+    }
+)
+
+
+@stage_task("training", "train{scope.suffix}")
+def train(scope: Scope, known: Step, triangles: Step, reserved: Step) -> Step:
+    return scope.run(
+        "train",
+        _train,
+        policies=known.table("policies", scope.segment),
+        claims=known.table("claims", scope.segment),
+        cells=triangles.table("triangles"),
+        cash_flows=reserved.table("cash_flows"),
+        index=known.table("inflation"),
+        future_inflation=scope.settings.economy.future_inflation,
+        as_of=scope.as_of,
+        factors=scope.own.pricing.factors,
+        seed=scope.own.pricing.seed,
+    )
+
+
+def _train(
+    policies: pl.DataFrame,
+    claims: pl.DataFrame,
+    cells: pl.DataFrame,
+    cash_flows: pl.DataFrame,
+    index: pl.DataFrame,
+    future_inflation: float | None,
+    as_of: date,
+    factors: list[str] | None,
+    seed: int,
+) -> Output:
+    # XGBoost is slow to import, and a book with no policies never needs it.
+    from quarterclose.actuarial.pricing.tariff import candidate_factors, train_tariff
+
+    candidates = candidate_factors(policies)
+    for name in factors or []:
+        if name not in candidates:
+            raise InputError(
+                f"pricing.factors names '{name}', which is not a rating column of the policies. "
+                + did_you_mean(name, candidates)
+            )
+    chosen = [candidates[name] for name in (candidates if factors is None else factors)]
+    triangle = Triangle.from_cells(cells)
+    prices = PriceLevel.at(index, as_of, future_inflation)
+    cost = _real_ultimate(claims, cash_flows, triangle, prices, as_of)
+    trained = train_tariff(policies, claims, triangle, cost, chosen, as_of, seed)
+    if trained is None:
+        message = (
+            "No pricing model is trained, as no claim with a cost is tied to a policy. "
+            "Give the claims a policy_id."
+        )
+        tables = {"models": MODELS.to_frame(), "model_scores": SCORES.to_frame()}
+        return Output(tables, [Note("skipped", message)])
+
+    tariff, fits = trained
+    used = [name.removeprefix(FACTOR_PREFIX) for name in tariff.encoding.levels]
+    scores = [
+        (model, ", ".join(used), fit.rounds, fit.deviance, fit.constant_deviance)
+        for model, fit in fits.items()
+    ]
+    notes = [
+        Note("assumed", f"The {model} model found no signal in the factors, so it is a constant.")
+        for model, fit in fits.items()
+        if not fit.rounds
+    ]
+    unused = [
+        name.removeprefix(FACTOR_PREFIX)
+        for name in chosen
+        if name not in tariff.encoding.levels and policies[name].n_unique() > 1
+    ]
+    if unused:
+        notes.append(Note("assumed", f"Too many distinct values to rate on: {listing(unused)}."))
+    model_scores = pl.DataFrame(scores, schema=SCORES, orient="row")
+    return Output({"models": tariff.to_frame(), "model_scores": model_scores}, notes)
+
+
+def _real_ultimate(
+    claims: pl.DataFrame,
+    cash_flows: pl.DataFrame,
+    triangle: Triangle,
+    prices: PriceLevel,
+    as_of: date,
+) -> float:
+    """The selected ultimates at valuation-date prices, for origins that the policies cover."""
+    covered = triangle.origin_month[triangle.premium > 0].tolist()
+    past = claims.filter(period_start(pl.col("accident_date"), triangle.months).is_in(covered))
+    future = cash_flows.filter(pl.col("origin_month").is_in(covered))
+    level = prices.level(future.select(years_after(pl.col("payment_date"), as_of)).to_series())
+    return float(past["indexed_paid"].sum() + (future["amount"].to_numpy() / level).sum())

@@ -1,0 +1,68 @@
+"""A book's folders, and the lock that lets one writer in at a time."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from quarterclose.errors import InputError, LockedError
+from quarterclose.settings.load import load_settings
+from quarterclose.settings.model import Settings
+from quarterclose.warehouse.files import PARTIAL, remove
+
+SETTINGS_FILE = "quarterclose.toml"
+
+
+@dataclass(frozen=True)
+class Book:
+    root: Path
+
+    @classmethod
+    def open(cls, folder: str | Path) -> "Book":
+        root = Path(folder).expanduser().resolve()
+        if not (root / SETTINGS_FILE).is_file():
+            raise InputError(
+                f"{folder} is not a book: there is no {SETTINGS_FILE} in it. "
+                "Check the path, or make a book with `quarterclose init`."
+            )
+        return cls(root)
+
+    @property
+    def data(self) -> Path:
+        return self.root / "data"
+
+    @property
+    def store(self) -> Path:
+        return self.root / "store"
+
+    @property
+    def closes(self) -> Path:
+        return self.root / "closes"
+
+    @property
+    def prefect(self) -> Path:
+        return self.root / "prefect"
+
+    def settings(self) -> Settings:
+        return load_settings(self.root / SETTINGS_FILE)
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """The system frees the lock when its holder dies; its half-written files go here."""
+        # One lock object a path, so that the thread that holds it may enter again.
+        lock = FileLock(self.root / ".lock", is_singleton=True)
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            raise LockedError(
+                f"{self.root} is busy with another close. Try again when that has finished."
+            ) from None
+        try:
+            for folder in (self.store, self.closes):
+                for leftover in list(folder.glob(f"*/{PARTIAL}*")):
+                    remove(leftover)
+            yield
+        finally:
+            lock.release()

@@ -1,0 +1,76 @@
+"""DuckDB files, written once and from then on only read."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import polars as pl
+
+from quarterclose.errors import InputError
+from quarterclose.warehouse.files import FORMAT_VERSION
+
+# DuckDB would otherwise download extensions on demand.
+OFFLINE: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+}
+# Blocks of the default size make the smallest file half a megabyte.
+SMALL_BLOCK, DEFAULT_BLOCK, SMALL_ROWS = 16_384, 262_144, 100_000
+
+
+def quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def _literal(path: Path) -> str:
+    return "'" + str(path.absolute()).replace("'", "''") + "'"
+
+
+@contextmanager
+def attached(path: Path, options: str = "READ_ONLY") -> Iterator[duckdb.DuckDBPyConnection]:
+    """A private connection. Attaching keeps clear of any that this process already has open."""
+    connection = duckdb.connect(config=OFFLINE)
+    try:
+        connection.execute("SET enable_progress_bar = false")
+        connection.execute(f"ATTACH {_literal(path)} AS book (TYPE duckdb, {options}); USE book")
+        yield connection
+    finally:
+        connection.close()
+
+
+def write_tables(path: Path, tables: Mapping[str, pl.DataFrame]) -> None:
+    small = sum(table.height for table in tables.values()) < SMALL_ROWS
+    try:
+        with attached(path, f"BLOCK_SIZE {SMALL_BLOCK if small else DEFAULT_BLOCK}") as connection:
+            connection.execute("BEGIN")
+            connection.execute(f"CREATE TABLE _format AS SELECT {FORMAT_VERSION} AS version")
+            for name, table in tables.items():
+                connection.register("incoming", table)
+                connection.execute(f"CREATE TABLE {quoted(name)} AS FROM incoming")
+            connection.execute("COMMIT; CHECKPOINT book")
+    except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
+        raise OSError(str(error)) from error
+
+
+def read_table(path: Path, name: str, segment: str | None = None) -> pl.DataFrame:
+    """A table in its stored order; or one segment's rows, without the segment column."""
+    with attached(path) as connection:
+        if segment is None:
+            return pl.DataFrame(connection.sql(f"FROM {quoted(name)}"))
+        query = f"SELECT * EXCLUDE (segment) FROM {quoted(name)} WHERE segment = ?"
+        return pl.DataFrame(connection.sql(query, params=[segment]))
+
+
+def run_query(path: Path, query: str) -> pl.DataFrame:
+    """A user's query. It can read this file's tables and touch nothing else."""
+    try:
+        with attached(path) as connection:
+            connection.execute("SET enable_external_access = false; SET lock_configuration = true")
+            kinds = [statement.type for statement in connection.extract_statements(query)]
+            if kinds not in ([duckdb.StatementType.SELECT], [duckdb.StatementType.EXPLAIN]):
+                raise InputError("A run is read-only. Give one SELECT query, or SHOW TABLES.")
+            return pl.DataFrame(connection.sql(query).to_arrow_table())
+    except (duckdb.Error, pl.exceptions.PolarsError, OSError) as error:
+        raise InputError(f"The query failed: {error}\nSHOW TABLES lists the tables.") from None

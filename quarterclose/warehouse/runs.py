@@ -1,0 +1,112 @@
+"""The run catalogue. It is the folders under closes/, so there is no shared file to rewrite."""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Any
+
+from quarterclose.errors import DataError, InputError, LockedError, did_you_mean
+from quarterclose.warehouse.book import Book
+from quarterclose.warehouse.files import read_record, sha256, write_record
+
+DATABASE, MANIFEST, SIGN_OFF = "close.duckdb", "manifest.json", "sign_off.json"
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path
+    manifest: dict[str, Any]
+
+    @classmethod
+    def at(cls, folder: Path) -> "Run":
+        return cls(folder, read_record(folder / MANIFEST))
+
+    @property
+    def id(self) -> str:
+        return self.folder.name
+
+    @property
+    def as_of(self) -> date:
+        return date.fromisoformat(self.manifest["as_of"])
+
+    @property
+    def completed(self) -> bool:
+        return bool(self.manifest["status"] == "completed")
+
+    @property
+    def database(self) -> Path:
+        return self.folder / DATABASE
+
+    @property
+    def sign_off(self) -> dict[str, Any] | None:
+        path = self.folder / SIGN_OFF
+        return read_record(path) if path.exists() else None
+
+    def altered_files(self) -> list[str]:
+        """The run's files that are missing, or differ from what was published or signed."""
+        expected = dict(self.manifest["files"])
+        if signature := self.sign_off:
+            expected[MANIFEST] = signature["manifest_sha256"]
+        return [
+            name
+            for name, digest in expected.items()
+            if not (self.folder / name).is_file() or sha256(self.folder / name) != digest
+        ]
+
+
+class Catalogue:
+    def __init__(self, book: Book) -> None:
+        self.book = book
+        folders = book.closes.glob("*Q[1-4]/*Q[1-4]-[0-9][0-9]*[0-9]")
+        self.runs = [Run.at(folder) for folder in sorted(folders, key=_sequence)]
+        self.completed = [run for run in self.runs if run.completed]
+
+    def next_folder(self, period: str) -> Path:
+        sequence = _sequence(self.runs[-1].folder) + 1 if self.runs else 1
+        return self.book.closes / period / f"{period}-{sequence:03}"
+
+    def find(self, run_id: str | None) -> Run:
+        """The named run, or else the newest completed one."""
+        if run_id is None and self.completed:
+            return self.completed[-1]
+        if run_id is None or not self.runs:
+            raise InputError(f"{self.book.root} has no completed run. Run `quarterclose close`.")
+        by_id = {run.id: run for run in self.runs}
+        if run_id not in by_id:
+            raise InputError(f"There is no run '{run_id}'. {did_you_mean(run_id, by_id)}")
+        return by_id[run_id]
+
+    def standing(self, as_of: date) -> Run | None:
+        """The run that speaks for a date: its signed-off one, else its latest."""
+        runs = [run for run in self.completed if run.as_of == as_of]
+        return ([run for run in runs if run.sign_off] or runs or [None])[-1]
+
+    def require_unlocked(self, as_of: date) -> None:
+        if (run := self.standing(as_of)) and (signature := run.sign_off):
+            raise LockedError(
+                f"{run.folder.parent.name} is locked: {signature['by']} signed off run {run.id} "
+                f"at {signature['at']}. A correction falls into the next period's close."
+            )
+
+    def sign(self, run_id: str, by: str) -> Run:
+        run = self.find(run_id)
+        if not by.strip():
+            raise InputError("--by is blank. Give the name of the person who signs.")
+        if not run.completed:
+            raise InputError(
+                f"Run {run.id} failed, so it cannot be signed. Close the period again."
+            )
+        self.require_unlocked(run.as_of)
+        if altered := run.altered_files():
+            raise DataError(f"{altered[0]} has changed since run {run.id}. Close the period again.")
+        signature = {"by": by, "at": now(), "manifest_sha256": sha256(run.folder / MANIFEST)}
+        write_record(run.folder / SIGN_OFF, signature)
+        return run
+
+
+def _sequence(folder: Path) -> int:
+    return int(folder.name.rpartition("-")[2])
