@@ -1,6 +1,7 @@
 """Commands that work on a book."""
 
 import shlex
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -142,4 +143,4 @@ def serve(
     )
 
 
-COMMANDS = [demo, init, close, runs, sql, sign_off, verify, serve]
+COMMANDS: list[Callable[..., None]] = [demo, init, close, runs, sql, sign_off, verify, serve]

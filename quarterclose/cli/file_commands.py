@@ -1,5 +1,6 @@
 """Commands that work on a file, with no book and no Prefect server."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -39,4 +40,4 @@ def _pairs(given: list[str], flag: str) -> dict[str, str]:
     return dict(pair.split("=", 1) for pair in given)
 
 
-COMMANDS = [reserve]
+COMMANDS: list[Callable[..., None]] = [reserve]

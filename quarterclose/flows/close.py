@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from prefect import flow
 from prefect.task_runners import ThreadPoolTaskRunner
+from prefect.utilities.annotations import quote
 
 from quarterclose.actuarial.periods import months_before, parse_valuation_date, quarter_label
 from quarterclose.errors import InputError, listing
@@ -29,7 +30,7 @@ from quarterclose.warehouse.store import Note
 @flow(
     name="close",
     flow_run_name="close {as_of}",
-    task_runner=ThreadPoolTaskRunner(max_workers=os.cpu_count()),  # type: ignore[arg-type]
+    task_runner=ThreadPoolTaskRunner(max_workers=os.cpu_count()),
     persist_result=False,
 )
 def close(book: str, as_of: str, reason: str | None = None) -> str:
@@ -89,9 +90,9 @@ def _close(attempt: Attempt, catalogue: Catalogue, found: dict[str, Found]) -> N
 
     steps = attempt.steps()
     notes = _later_closes(catalogue, scope)
-    submit(
-        report, attempt.folder, attempt.manifest(steps), steps, notes, wait_for=[posted]
-    ).result()
+    # Quoted, or the UI would draw an arrow from every step to the report.
+    manifest, everything = attempt.manifest(steps), quote(steps)
+    submit(report, attempt.folder, manifest, everything, notes, wait_for=[posted]).result()
 
 
 def _later_closes(catalogue: Catalogue, scope: Scope) -> list[Note]:

@@ -89,6 +89,9 @@ def stack(steps: Iterable[Step], table: str) -> Stack:
     return Stack({step.scope.segment or "": step.table(table) for step in steps})
 
 
-def stage_task(stage: str, run_name: str) -> Callable[[Callable[P, Any]], Task[P, Any]]:
-    """Declare a task. The store does the caching, so Prefect keeps no results of its own."""
-    return task(task_run_name=run_name, tags=[stage], cache_policy=NO_CACHE, persist_result=False)
+def step_task(run_name: str) -> Callable[[Callable[P, Any]], Task[P, Any]]:
+    """Declare a task. The store does the caching, so Prefect keeps no results of its own.
+
+    It has no tags, because each tagged run first asks the server for a concurrency slot.
+    """
+    return task(task_run_name=run_name, cache_policy=NO_CACHE, persist_result=False)

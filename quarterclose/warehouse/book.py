@@ -19,6 +19,12 @@ SETTINGS_FILE = "quarterclose.toml"
 class Book:
     root: Path
 
+    def __post_init__(self) -> None:
+        if "?" in str(self.root):
+            raise InputError(
+                f"DuckDB cannot write under {self.root}. Remove the '?' from the path."
+            )
+
     @classmethod
     def open(cls, folder: str | Path) -> "Book":
         root = Path(folder).expanduser().resolve()

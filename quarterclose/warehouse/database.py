@@ -1,5 +1,6 @@
 """DuckDB files, written once and from then on only read."""
 
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -28,27 +29,47 @@ def _literal(path: Path) -> str:
     return "'" + str(path.absolute()).replace("'", "''") + "'"
 
 
+def _connect() -> duckdb.DuckDBPyConnection:
+    connection = duckdb.connect(config=OFFLINE)
+    connection.execute("SET enable_progress_bar = false")
+    return connection
+
+
+class _ThreadConnection(threading.local):
+    """Starting an engine costs several times what attaching a file does, so a thread keeps one."""
+
+    connection: duckdb.DuckDBPyConnection | None = None
+
+
+_idle = _ThreadConnection()
+
+
 @contextmanager
 def attached(path: Path, options: str = "READ_ONLY") -> Iterator[duckdb.DuckDBPyConnection]:
     """A private connection. Attaching keeps clear of any that this process already has open."""
-    connection = duckdb.connect(config=OFFLINE)
+    connection, _idle.connection = _idle.connection or _connect(), None
     try:
-        connection.execute("SET enable_progress_bar = false")
         connection.execute(f"ATTACH {_literal(path)} AS book (TYPE duckdb, {options}); USE book")
         yield connection
-    finally:
+        connection.execute("USE memory; DETACH book")
+    except BaseException:
         connection.close()
+        raise
+    _idle.connection = connection
 
 
 def write_tables(path: Path, tables: Mapping[str, pl.DataFrame]) -> None:
     small = sum(table.height for table in tables.values()) < SMALL_ROWS
+    # The file is renamed into place only when complete, so it needs no write-ahead log.
+    options = f"RECOVERY_MODE no_wal_writes, BLOCK_SIZE {SMALL_BLOCK if small else DEFAULT_BLOCK}"
     try:
-        with attached(path, f"BLOCK_SIZE {SMALL_BLOCK if small else DEFAULT_BLOCK}") as connection:
+        with attached(path, options) as connection:
             connection.execute("BEGIN")
             connection.execute(f"CREATE TABLE _format AS SELECT {FORMAT_VERSION} AS version")
             for name, table in tables.items():
                 connection.register("incoming", table)
                 connection.execute(f"CREATE TABLE {quoted(name)} AS FROM incoming")
+                connection.unregister("incoming")
             connection.execute("COMMIT; CHECKPOINT book")
     except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
         raise OSError(str(error)) from error
@@ -66,7 +87,8 @@ def read_table(path: Path, name: str, segment: str | None = None) -> pl.DataFram
 def run_query(path: Path, query: str) -> pl.DataFrame:
     """A user's query. It can read this file's tables and touch nothing else."""
     try:
-        with attached(path) as connection:
+        with _connect() as connection:
+            connection.execute(f"ATTACH {_literal(path)} AS run (READ_ONLY); USE run")
             connection.execute("SET enable_external_access = false; SET lock_configuration = true")
             kinds = [statement.type for statement in connection.extract_statements(query)]
             if kinds not in ([duckdb.StatementType.SELECT], [duckdb.StatementType.EXPLAIN]):

@@ -83,7 +83,8 @@ class Catalogue:
     def standing(self, as_of: date) -> Run | None:
         """The run that speaks for a date: its signed-off one, else its latest."""
         runs = [run for run in self.completed if run.as_of == as_of]
-        return ([run for run in runs if run.sign_off] or runs or [None])[-1]
+        runs = [run for run in runs if run.sign_off] or runs
+        return runs[-1] if runs else None
 
     def require_unlocked(self, as_of: date) -> None:
         if (run := self.standing(as_of)) and (signature := run.sign_off):

@@ -100,7 +100,8 @@ def train_tariff(
         "gamma", features[risk], types, costly["cost"].to_numpy(), np.ones(len(risk)), fold[risk]
     )
     tariff = Tariff(encoding, frequency.model, severity.model)
-    modelled = float(np.prod([*tariff.predict(policies), policies["earned_exposure"]], 0).sum())
+    rate, size = tariff.predict(policies)
+    modelled = float((policies["earned_exposure"].to_numpy() * rate * size).sum())
     balanced = replace(severity.model, level=severity.model.level * real_ultimate / modelled)
     return replace(tariff, severity=balanced), {"frequency": frequency, "severity": severity}
 

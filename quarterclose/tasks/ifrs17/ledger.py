@@ -6,14 +6,14 @@ from quarterclose.actuarial.ifrs17.booking import BALANCE
 from quarterclose.actuarial.ifrs17.controls import agree, ledger_controls
 from quarterclose.actuarial.ifrs17.journal import post
 from quarterclose.errors import ControlError
-from quarterclose.tasks.steps import Scope, Step, stack, stage_task
+from quarterclose.tasks.steps import Scope, Step, stack, step_task
 from quarterclose.warehouse.store import Output
 
 # Unrounded totals are sums of floats, so they may differ by less than half a cent.
 TOLERANCE, RELATIVE_TOLERANCE = 0.005, 1e-12
 
 
-@stage_task("ifrs17", "journal")
+@step_task("journal")
 def journal(
     scope: Scope,
     known: Step,

@@ -12,7 +12,7 @@ from quarterclose.actuarial.ifrs17.remaining_coverage import claims_discount, me
 from quarterclose.actuarial.ifrs17.risk_adjustment import risk_margin
 from quarterclose.actuarial.periods import month_of
 from quarterclose.actuarial.triangles.triangle import VALUATION_MONTH
-from quarterclose.tasks.steps import Scope, Step, stage_task
+from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Note, Output, Table
 
 RISK = pl.Schema({"confidence_level": pl.Float64, "rate": pl.Float64})
@@ -31,7 +31,7 @@ def carried(valued: Step, name: str, segment: str | None) -> Table:
     return valued.table(name, None if valued.scope.segment else segment)
 
 
-@stage_task("ifrs17", "measure{scope.suffix}")
+@step_task("measure{scope.suffix}")
 def measure(
     scope: Scope,
     known: Step,

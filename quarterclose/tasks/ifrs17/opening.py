@@ -6,7 +6,7 @@ from datetime import date
 from quarterclose.actuarial.periods import month_end, month_of, months_before, quarter_label
 from quarterclose.errors import InputError
 from quarterclose.tasks.ifrs17.measurement import CARRIED
-from quarterclose.tasks.steps import Scope, Step, stage_task
+from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.database import read_table
 from quarterclose.warehouse.files import sha256
 from quarterclose.warehouse.runs import DATABASE, Catalogue, Run
@@ -42,7 +42,7 @@ class Published:
     digest: str
 
 
-@stage_task("ifrs17", "open from {run_id}")
+@step_task("open from {run_id}")
 def open_from(scope: Scope, run_id: str) -> Step:
     run = Catalogue(scope.book).find(run_id)
     digest = run.manifest["files"][DATABASE]

@@ -8,13 +8,13 @@ from quarterclose.actuarial.curves import Curve
 from quarterclose.actuarial.ifrs17 import roll_forward as movements
 from quarterclose.actuarial.ifrs17.booking import book, measured_balances
 from quarterclose.tasks.ifrs17.measurement import carried
-from quarterclose.tasks.steps import Scope, Step, stage_task
+from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Note, Output
 
 TABLES = ["remaining_coverage", "incurred_claims", "claims_cash_flows", "discount_curve"]
 
 
-@stage_task("ifrs17", "roll forward{scope.suffix}")
+@step_task("roll forward{scope.suffix}")
 def roll_forward(scope: Scope, opening: Step | None, closing: Step, period_opens: date) -> Step:
     """`opening` is None for a segment that had no business at the opening date."""
     return scope.run(

@@ -6,7 +6,7 @@ from quarterclose.errors import InputError
 from quarterclose.settings.sources import Source
 from quarterclose.tasks.ingestion.discovery import Found
 from quarterclose.tasks.ingestion.reader import read_source
-from quarterclose.tasks.steps import Scope, Step, stage_task
+from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.files import sha256
 from quarterclose.warehouse.store import Output
 
@@ -31,7 +31,7 @@ class Extract:
             )
 
 
-@stage_task("ingestion", "ingest {name}")
+@step_task("ingest {name}")
 def ingest(scope: Scope, name: str, found: Found) -> Step:
     extract = Extract(found.files)
     return scope.run(f"ingest {name}", _ingest, name=name, extract=extract, source=found.source)

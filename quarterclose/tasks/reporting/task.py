@@ -11,7 +11,7 @@ from quarterclose.tasks.reporting.page import write_page
 from quarterclose.tasks.reporting.results import result_tables, step_tables
 from quarterclose.tasks.reporting.text import write_csv
 from quarterclose.tasks.reporting.workbook import write_workbook
-from quarterclose.tasks.steps import Step, progress, stage_task
+from quarterclose.tasks.steps import Step, progress, step_task
 from quarterclose.warehouse.database import write_tables
 from quarterclose.warehouse.files import sha256, staged, write_record
 from quarterclose.warehouse.runs import DATABASE, MANIFEST, now
@@ -31,7 +31,7 @@ def _run_folder(folder: Path, manifest: dict[str, Any]) -> Iterator[Path]:
         write_record(draft / MANIFEST, manifest | {"finished_at": now(), "files": files})
 
 
-@stage_task("reporting", "report")
+@step_task("report")
 def report(folder: Path, manifest: dict[str, Any], steps: list[Step], notes: list[Note]) -> None:
     progress.debug("report")
     tables = result_tables(steps, notes)

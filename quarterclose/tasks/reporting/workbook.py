@@ -79,7 +79,7 @@ def _write_sheet(workbook: Any, name: str, heading: list[str], table: pl.DataFra
         style = workbook.add_format({"num_format": _number_format(column)})
         sheet.write_column(top + 1, position, column.to_list(), style)
         longest = column.str.len_chars().max() if column.dtype == pl.String else 15
-        sheet.set_column(position, position, min(max(longest or 0, 10), 110) + 2)  # type: ignore[type-var,operator]
+        sheet.set_column(position, position, min(max(longest or 0, 10), 110) + 2)  # type: ignore[operator]
     sheet.freeze_panes(top + 1, 0)
 
 

@@ -6,7 +6,7 @@ import polars as pl
 
 from quarterclose.actuarial.inflation import PriceLevel
 from quarterclose.actuarial.pricing.premium import cost_level, technical_premium
-from quarterclose.tasks.steps import Scope, Step, stage_task
+from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Note, Output
 
 PREMIUMS = pl.Schema(
@@ -28,7 +28,7 @@ PREMIUMS = pl.Schema(
 )
 
 
-@stage_task("scoring", "price{scope.suffix}")
+@step_task("price{scope.suffix}")
 def price(scope: Scope, known: Step, reserved: Step | None, trained: Step | None) -> Step:
     own = scope.own
     return scope.run(

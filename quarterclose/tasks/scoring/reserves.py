@@ -11,7 +11,7 @@ from quarterclose.actuarial.reserving.chain_ladder import chain_ladder
 from quarterclose.actuarial.reserving.selection import Estimate, estimate
 from quarterclose.actuarial.triangles.triangle import Triangle, latest
 from quarterclose.settings.model import Reserving
-from quarterclose.tasks.steps import Scope, Step, stage_task
+from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Note, Output
 
 SUMMARY = pl.Schema(
@@ -27,7 +27,7 @@ SUMMARY = pl.Schema(
 )
 
 
-@stage_task("scoring", "reserve{scope.suffix}")
+@step_task("reserve{scope.suffix}")
 def reserve(scope: Scope, triangles: Step) -> Step:
     return scope.run(
         "reserve",

@@ -9,7 +9,7 @@ from quarterclose.actuarial.inflation import PriceLevel
 from quarterclose.actuarial.periods import period_start, years_after
 from quarterclose.actuarial.triangles.triangle import Triangle
 from quarterclose.errors import InputError, did_you_mean, listing
-from quarterclose.tasks.steps import Scope, Step, stage_task
+from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Note, Output
 
 MODELS = pl.Schema(
@@ -26,7 +26,7 @@ SCORES = pl.Schema(
 )
 
 
-@stage_task("training", "train{scope.suffix}")
+@step_task("train{scope.suffix}")
 def train(scope: Scope, known: Step, triangles: Step, reserved: Step) -> Step:
     return scope.run(
         "train",

@@ -18,11 +18,11 @@ from quarterclose.actuarial.triangles.triangle import CELLS, VALUATION_MONTH
 from quarterclose.settings.model import Economy
 from quarterclose.tasks.ingestion.inputs import ingested_tables, rows_of
 from quarterclose.tasks.ingestion.schemas import WHOLE_BOOK
-from quarterclose.tasks.steps import Scope, Step, stage_task
+from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Note, Output
 
 
-@stage_task("triangles", "cut off{scope.suffix}")
+@step_task("cut off{scope.suffix}")
 def cut_off(scope: Scope, ingested: dict[str, Step], checked: Step, period_opens: date) -> Step:
     return scope.run(
         "cut off",

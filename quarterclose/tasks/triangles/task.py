@@ -8,11 +8,11 @@ from quarterclose.actuarial.cover import earned_by_period
 from quarterclose.actuarial.periods import MONTHS, last_day, month_of
 from quarterclose.actuarial.triangles.claims import cumulate
 from quarterclose.actuarial.triangles.triangle import VALUATION_MONTH
-from quarterclose.tasks.steps import Scope, Step, stage_task
+from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Note, Output
 
 
-@stage_task("triangles", "triangles{scope.suffix}")
+@step_task("triangles{scope.suffix}")
 def build_triangles(scope: Scope, known: Step) -> Step:
     return scope.run(
         "triangles",

@@ -9,7 +9,7 @@ from quarterclose.errors import DataError
 from quarterclose.settings.validation import Validation
 from quarterclose.tasks.ingestion.inputs import ingested_tables, rows_of
 from quarterclose.tasks.ingestion.schemas import SCHEMAS, WHOLE_BOOK
-from quarterclose.tasks.steps import Scope, Step, stage_task
+from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.tasks.validation import date_rules, row_rules
 from quarterclose.tasks.validation.judge import judge
 from quarterclose.tasks.validation.rules import FINDINGS, RULES, action_of
@@ -18,7 +18,7 @@ from quarterclose.warehouse.store import Note, Output, Stack
 SHOWN = 5
 
 
-@stage_task("validation", "check rows")
+@step_task("check rows")
 def check_rows(scope: Scope, ingested: dict[str, Step]) -> Step:
     return scope.run(
         "check rows",
@@ -66,7 +66,7 @@ def _check_rows(faults: pl.DataFrame, currency: str | None, **tables: pl.DataFra
     )
 
 
-@stage_task("validation", "validate")
+@step_task("validate")
 def validate(scope: Scope, ingested: dict[str, Step], checked: Step, dates: list[date]) -> Step:
     """Judge the data for valuation at each of `dates`, the close's own date last."""
     return scope.run(

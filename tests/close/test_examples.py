@@ -1,0 +1,44 @@
+import polars as pl
+import pytest
+from support import ROOT, SHARED, classic, make_book, needs_shared, table
+
+import quarterclose
+
+pytestmark = pytest.mark.usefixtures("prefect_api")
+
+
+def example(name, folder):
+    settings = (ROOT / "examples" / name / "quarterclose.toml").read_text()
+    return make_book(folder, settings.replace("../../../shared/data", SHARED.as_posix()))
+
+
+def test_a_triangle_alone_closes_with_no_settings(tmp_path):
+    book = make_book(tmp_path, triangles=classic("raa"))
+    quarterclose.close(book, "1990-12-31")
+    mack = table(book, "reserves").filter(method="mack")
+    assert mack["reserve"].sum() == pytest.approx(52_135.23, abs=0.005)
+    assert table(book, "headline")["revenue"].is_null().all()
+    assert "policies" in " ".join(table(book, "notes").filter(level="skipped")["message"])
+
+
+@needs_shared
+def test_schedule_p_closes_two_years_running(tmp_path):
+    book = example("schedule-p", tmp_path)
+    first, second = quarterclose.close(book, "1997Q4", start="1996Q4")
+    assert table(book, "balances", second)["opening"].equals(
+        table(book, "balances", first)["closing"]
+    )
+    cells = pl.read_csv(SHARED / "reserving" / "cas_1988_1997.csv").filter(company=715)
+    year = pl.col("accident_year") + pl.col("development_lag") - 1
+    before, after = (cells.filter(year == each)["cumulative_paid"].sum() for each in (1996, 1997))
+    assert table(book, "reserves").filter("selected")["paid"].sum() == after
+    assert table(book, "movements").filter(step="claims_paid")["amount"].sum() == before - after
+
+
+@needs_shared
+def test_the_travel_listing_closes_with_no_policies(tmp_path):
+    book = example("travel-claims", tmp_path)
+    quarterclose.close(book, "2022Q2")
+    claims = pl.read_csv(SHARED / "claims" / "anu_travel_claims.csv")
+    paid = claims.filter(pl.col("Last Trans Date") <= "2022-06-30")["Paid Loss"].sum()
+    assert table(book, "reserves").filter("selected")["paid"].sum() == pytest.approx(paid)

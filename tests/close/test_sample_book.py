@@ -1,0 +1,164 @@
+import csv
+import json
+import shutil
+from datetime import date
+from decimal import Decimal
+
+import httpx
+import openpyxl
+import polars as pl
+import pytest
+from support import fingerprint, latest_run, table, totals
+
+import quarterclose
+
+YEAR_END = date(2025, 12, 31)
+
+
+def test_every_balance_rolls_forward_exactly(closed_sample):
+    differences = quarterclose.sql(
+        closed_sample,
+        """SELECT opening + coalesce(sum(amount), 0) - closing AS difference
+           FROM balances LEFT JOIN movements USING (group_id, component)
+           GROUP BY group_id, component, opening, closing""",
+    )
+    assert differences.height > 40
+    assert set(differences["difference"]) == {0}
+
+
+def test_the_journal_file_balances_and_says_it_is_simulated(closed_sample):
+    with (latest_run(closed_sample) / "journal.csv").open() as file:
+        lines = list(csv.DictReader(file))
+    debits, credits = (sum(Decimal(line[side]) for line in lines) for side in ("debit", "credit"))
+    assert debits == credits > 0
+    assert {line["data"] for line in lines} == {"simulated"}
+
+
+def test_the_second_close_opens_where_the_first_closed(closed_sample):
+    before = table(closed_sample, "balances", "2025Q3-001")
+    both = before.join(table(closed_sample, "balances"), on=["group_id", "component"])
+    assert both.height == before.height
+    assert both["closing"].equals(both["opening_right"])
+    contracts = table(closed_sample, "contracts", "2025Q3-001")
+    assert contracts.join(table(closed_sample, "contracts"), contracts.columns, "anti").is_empty()
+
+
+def test_estimates_are_near_the_simulator_s_truth(closed_sample):
+    run_off = pl.read_parquet(closed_sample / "truth" / "run_off.parquet")
+    unpaid = run_off.filter(
+        pl.col("accident_date") <= YEAR_END, pl.col("transaction_date") > YEAR_END
+    )
+    reserve = table(closed_sample, "reserves").filter("selected")["reserve"].sum()
+    assert reserve == pytest.approx(unpaid["paid"].sum(), rel=0.25)
+
+    risks = pl.read_parquet(closed_sample / "truth" / "risks.parquet")
+    premiums = table(closed_sample, "premiums").join(risks, on="policy_id")
+    true_cost = pl.col("true_claims") * pl.col("true_severity")
+    fit = premiums.group_by("segment").agg(pl.corr("expected_claims", true_cost))
+    assert fit["expected_claims"].min() > 0.5
+    expired = premiums.filter(pl.col("inception_date") < date(2025, 1, 1))
+    cost = run_off.join(expired, on="policy_id", how="semi")["paid"].sum()
+    assert expired["expected_claims"].sum() == pytest.approx(cost, rel=0.07)
+    assert (premiums["technical_premium"] > premiums["expected_claims"]).all()
+
+
+def test_page_workbook_and_database_agree(closed_sample, browser_page):
+    liability = table(closed_sample, "balances")["closing"].sum()
+    folder = latest_run(closed_sample)
+    sheet = list(openpyxl.load_workbook(folder / "close.xlsx")["Summary"].values)
+    assert "Simulated" in sheet[2][0]
+    assert sheet[5][sheet[4].index("Insurance contract liability")] == pytest.approx(liability)
+
+    faults = []
+    browser_page.on("console", lambda message: faults.append(message.text))
+    browser_page.on("pageerror", faults.append)
+    browser_page.on("request", lambda sent: sent.url.startswith("http") and faults.append(sent.url))
+    browser_page.goto((folder / "report.html").as_uri())
+    browser_page.wait_for_selector("#waterfall .point")
+    assert f"{liability:,.0f}" in browser_page.inner_text("#headline")
+    assert "Simulated data" in browser_page.inner_text("body")
+    assert faults == []
+
+
+def test_prefect_has_every_task_run_its_dependencies_and_the_headline(closed_sample, prefect_api):
+    manifest = json.loads((latest_run(closed_sample) / "manifest.json").read_text())
+    query = {"flow_runs": {"id": {"any_": [manifest["flow_run"]]}}}
+    runs = httpx.post(f"{prefect_api}/task_runs/filter", json=query).json()
+    assert len(runs) == table(closed_sample, "steps").height + 1
+    assert {run["state_type"] for run in runs} == {"COMPLETED"}
+    by_name = {run["name"]: run for run in runs}
+    upstream = by_name["reserve motor"]["task_inputs"]["triangles"]
+    assert [edge["id"] for edge in upstream] == [by_name["triangles motor"]["id"]]
+    assert by_name["ingest claims"]["state_name"] == "Cached"
+    artifacts = httpx.post(f"{prefect_api}/artifacts/filter", json=query).json()
+    headline = next(each["data"] for each in artifacts if each["key"] == "headline-figures")
+    assert f"{table(closed_sample, 'balances')['closing'].sum():,.0f}" in headline
+
+
+def test_an_unchanged_rerun_reuses_every_step(sample_copy):
+    earlier = fingerprint(sample_copy / "closes")
+    quarterclose.close(sample_copy, "2025Q4")
+    assert set(table(sample_copy, "steps")["status"]) == {"reused"}
+    assert earlier.items() < fingerprint(sample_copy / "closes").items()
+
+
+def test_a_correction_redoes_its_segment_and_equals_a_close_from_scratch(sample_copy):
+    path = sample_copy / "data" / "claims.csv"
+    claims = pl.read_csv(path)
+    newest = claims.filter(segment="travel")["claim_id"][-1]
+    claims.with_columns(pl.col("paid") + 1000 * (pl.col("claim_id") == newest)).write_csv(path)
+    corrected = quarterclose.close(sample_copy, "2025Q4")[0]
+    computed = table(sample_copy, "steps").filter(status="computed")
+    assert set(computed["segment"].drop_nulls()) == {"travel"}
+    assert not table(sample_copy, "journal").equals(table(sample_copy, "journal", "2025Q4-002"))
+
+    shutil.rmtree(sample_copy / "store")
+    quarterclose.close(sample_copy, "2025Q4")
+    for name in ("reserves", "premiums", "journal"):
+        assert table(sample_copy, name).equals(table(sample_copy, name, corrected))
+
+
+def test_later_records_do_not_change_a_close(closed_sample, tmp_path):
+    book = quarterclose.init(tmp_path, "nonlife", 9000)
+    dated = {"policies": "inception_date", "claims": "transaction_date"}
+    for name, column in (dated | {"inflation": "date", "yield_curve": "date"}).items():
+        rows = pl.read_csv(book / "data" / f"{name}.csv", infer_schema=False)
+        rows = rows.filter(pl.col(column) <= "2025-09-30")
+        if name == "policies":
+            known = pl.col("cancel_date") <= "2025-09-30"
+            rows = rows.with_columns(cancel_date=pl.when(known).then("cancel_date"))
+        rows.write_csv(book / "data" / f"{name}.csv")
+    quarterclose.close(book, "2025Q3")
+    assert table(book, "journal").equals(table(closed_sample, "journal", "2025Q3-001"))
+
+
+def test_a_damaged_step_is_reported_and_then_recomputed(sample_copy):
+    assert quarterclose.verify(sample_copy).is_empty()
+    key = table(sample_copy, "steps").filter(task="reserve", segment="motor")["key"][0]
+    (sample_copy / "store" / key[:2] / f"{key}.duckdb").write_bytes(b"damaged")
+    assert key in quarterclose.verify(sample_copy)["file"].item()
+    quarterclose.close(sample_copy, "2025Q4")
+    steps = table(sample_copy, "steps")
+    assert steps.filter(status="computed").select("task", "segment").rows() == [
+        ("reserve", "motor")
+    ]
+
+
+def test_sign_off_locks_the_period_and_seals_its_files(sample_copy):
+    quarterclose.sign_off(sample_copy, "2025Q4-002", by="Chief Actuary")
+    assert totals(quarterclose.runs(sample_copy), "run", "signed_off") == {
+        "2025Q3-001": 0,
+        "2025Q4-002": 1,
+    }
+    with pytest.raises(quarterclose.LockedError, match="Chief Actuary"):
+        quarterclose.close(sample_copy, "2025Q4")
+    (latest_run(sample_copy) / "journal.csv").write_text("altered")
+    assert quarterclose.verify(sample_copy)["file"].item().endswith("journal.csv")
+
+
+@pytest.mark.parametrize(
+    "query", ["DROP TABLE journal", "COPY journal TO 'out.csv'", "FROM 'pyproject.toml'", "SELEC 1"]
+)
+def test_sql_only_reads_the_run(closed_sample, query):
+    with pytest.raises(quarterclose.InputError):
+        quarterclose.sql(closed_sample, query)

@@ -1,0 +1,62 @@
+import shutil
+
+import pytest
+from hypothesis import settings
+
+import quarterclose
+from quarterclose.flows import server
+from quarterclose.flows.connection import flush, using_api
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_prefect_home(tmp_path_factory):
+    """Keep the tests away from the developer's Prefect profile and server."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect-home")))
+        patch.delenv("PREFECT_API_URL", raising=False)
+        yield
+
+
+@pytest.fixture(scope="session")
+def _shared_server(tmp_path_factory):
+    with server.started(tmp_path_factory.mktemp("prefect")) as running:
+        running.wait()
+        yield running.api_url
+        flush()
+
+
+@pytest.fixture(scope="module")
+def prefect_api(_shared_server):
+    """One real server for every in-process close, as each takes seconds to start."""
+    with pytest.MonkeyPatch.context() as patch, using_api(_shared_server):
+        patch.setenv("PREFECT_API_URL", _shared_server)
+        yield _shared_server
+
+
+@pytest.fixture(scope="module")
+def closed_sample(prefect_api, tmp_path_factory):
+    """The three-segment sample, closed at 2025Q3 and 2025Q4. Do not change it."""
+    book = quarterclose.init(tmp_path_factory.mktemp("sample") / "book", "nonlife", 9000)
+    quarterclose.close(book, "2025Q4", start="2025Q3")
+    return book
+
+
+@pytest.fixture
+def sample_copy(closed_sample, tmp_path):
+    return shutil.copytree(closed_sample, tmp_path / "copy")
+
+
+@pytest.fixture
+def browser_page():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("Chromium is not on PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium)
+        yield browser.new_page(viewport={"width": 1366, "height": 900})
+        browser.close()
