@@ -16,6 +16,7 @@ from quarterclose.errors import (
 
 if TYPE_CHECKING:
     from quarterclose.api.books import close, runs, sign_off, sql, verify
+    from quarterclose.api.checking import check
     from quarterclose.api.new_book import init
     from quarterclose.api.reserving import reserve
 
@@ -25,6 +26,7 @@ __all__ = [
     "InputError",
     "LockedError",
     "QuartercloseError",
+    "check",
     "close",
     "init",
     "reserve",
@@ -33,7 +35,7 @@ __all__ = [
     "sql",
     "verify",
 ]
-_MODULES = {"init": "new_book", "reserve": "reserving"}
+_MODULES = {"check": "checking", "init": "new_book", "reserve": "reserving"}
 
 
 def __getattr__(name: str) -> Any:

@@ -13,6 +13,9 @@ import polars as pl
 import pytest
 
 import quarterclose
+from quarterclose.settings.sources import source_class
+from quarterclose.tasks.ingestion.reader import read_source
+from quarterclose.tasks.ingestion.request import Request
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared" / "data"
@@ -93,3 +96,24 @@ def square(*rows):
     for index, row in enumerate(rows):
         values[index, : len(row)] = row
     return values
+
+
+def read(name, *paths, **settings):
+    """An input through the reader alone."""
+    request = Request(name, source_class(name)(**settings))
+    return read_source(request, {path.name: path for path in paths})
+
+
+def records(reading):
+    """A reading's rows, less where they came from. It must have no faults."""
+    assert reading.faults.is_empty(), reading.faults
+    rows = reading.rows.drop("file", "row")
+    return rows.select(sorted(rows.columns)).sort(pl.all())
+
+
+def written(folder, text, name="file.csv"):
+    path = folder / name
+    path.write_bytes(
+        text if isinstance(text, bytes) else textwrap.dedent(text).lstrip("\n").encode()
+    )
+    return path

@@ -23,16 +23,35 @@ TERM_DAYS = days(INCEPTION, pl.col("expiry_date"))
 
 def policies_known_at(policies: pl.DataFrame, as_of: date) -> pl.DataFrame:
     """Policies begun by `as_of`, with `cover_end`, their last day of cover as then known."""
+    known = policies.filter(INCEPTION <= as_of).sort(
+        *CONTRACT, INCEPTION, "expiry_date", "premium", descending=[False, False, False, True, True]
+    )
     cancelled = pl.when(pl.col("cancel_date") <= as_of).then("cancel_date")
-    return (
-        policies.filter(pl.col("inception_date") <= as_of)
-        .with_columns(
-            cancel_date=cancelled,
-            cover_end=pl.min_horizontal("expiry_date", cancelled - pl.duration(days=1)),
-            exposure=pl.col("exposure").fill_null(TERM_DAYS / DAYS_A_YEAR),
-            acquisition_cost=pl.col("acquisition_cost").fill_null(0.0),
-        )
-        .sort(*CONTRACT, "inception_date")
+    term_years = TERM_DAYS / DAYS_A_YEAR
+    known = known.with_columns(
+        cancel_date=cancelled, acquisition_cost=pl.col("acquisition_cost").fill_null(0.0)
+    )
+    if known.select(pl.struct(CONTRACT).is_duplicated().any()).item():
+        known = _endorsed(known, term_years)
+    return known.with_columns(
+        cover_end=pl.min_horizontal("expiry_date", pl.col("cancel_date") - pl.duration(days=1)),
+        exposure=pl.col("exposure").fill_null(term_years),
+    )
+
+
+def _endorsed(policies: pl.DataFrame, term_years: pl.Expr) -> pl.DataFrame:
+    """An endorsement is more or less of the same risk, in proportion to its premium.
+
+    It takes the first row's rating, and a cancellation on any row ends them all.
+    """
+    premium, exposure = pl.col("premium"), pl.col("exposure")
+    first = pl.struct(CONTRACT).is_first_distinct()
+    per_premium = pl.when(premium > 0).then(exposure.fill_null(term_years) / premium).otherwise(0.0)
+    rating = pl.selectors.starts_with(FACTOR_PREFIX) | pl.selectors.by_name("limit", "deductible")
+    return policies.with_columns(
+        rating.first().over(CONTRACT),
+        pl.col("cancel_date").min().over(CONTRACT),
+        exposure.fill_null(pl.when(~first).then(premium * per_premium.first().over(CONTRACT))),
     )
 
 

@@ -14,6 +14,10 @@ SAMPLES = {
     "nonlife": ["motor", "occupational", "travel"],
 }
 POLICIES_A_SEGMENT, MOST_POLICIES = 20_000, 50_000_000
+SAMPLE_RULES = """
+[validation.rules]
+stale_extract = { action = "warn" }  # a very small sample can go a year with no claim
+"""
 SAMPLE_README = """\
 Simulated data: no policy, claim or rate here is real.
 Made by: quarterclose init BOOK --sample {sample} --policies {policies} --seed {seed}
@@ -26,7 +30,10 @@ truth/  every claim's full run-off and each policy's true risk; a close never re
 def init(
     book: str | Path, sample: str | None = None, policies: int | None = None, seed: int = 0
 ) -> Path:
-    """Make the book's folder and settings. Nothing that is already there is overwritten."""
+    """Make the book's folder and settings, proposing how to read any data files in it.
+
+    Nothing that is already there is overwritten.
+    """
     folder = Book(Path(book).expanduser().resolve())
     if (folder.root / SETTINGS_FILE).exists():
         raise InputError(f"{book} is already a book. Choose another folder.")
@@ -43,9 +50,13 @@ def init(
             )
             .replace("# expense_ratio = 0.05 ", "expense_ratio = 0.05   ")
             .replace("# profit_margin", "profit_margin")
-        )
+        ) + SAMPLE_RULES
     elif policies is not None:
         raise InputError("--policies sizes a sample book. Add --sample, or leave it out.")
+    elif folder.root.is_dir():
+        from quarterclose.tasks.ingestion.proposal import propose
+
+        settings += propose(folder)
     folder.data.mkdir(parents=True, exist_ok=True)
     with staged(folder.root / SETTINGS_FILE) as draft:
         draft.write_text(settings, "utf-8")
@@ -70,7 +81,8 @@ def _write_sample(book: Book, sample: str, policies: int | None, seed: int) -> N
     for folder in (book.data, truth):
         folder.mkdir(parents=True, exist_ok=True)
     for name, table in simulated.data.items():
-        table.write_csv(book.data / f"{name}.csv")
+        if table.height:
+            table.write_csv(book.data / f"{name}.csv")
     for name, table in simulated.truth.items():
         table.write_parquet(truth / f"{name}.parquet")
     readme.write_text(SAMPLE_README.format(sample=sample, policies=policies, seed=seed), "utf-8")

@@ -1,8 +1,9 @@
 """Reserve a triangles file, with no book and no Prefect."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -10,10 +11,8 @@ import polars as pl
 from quarterclose.actuarial.reserving.distribution import reserve_quantile
 from quarterclose.actuarial.reserving.selection import estimate
 from quarterclose.actuarial.triangles.triangle import Triangle
-from quarterclose.errors import DataError, InputError, did_you_mean
-from quarterclose.settings.sources import Source
-from quarterclose.tasks.ingestion.reader import read_source
-from quarterclose.tasks.validation.row_rules import triangle_rules
+from quarterclose.api.files import read_triangles
+from quarterclose.errors import InputError, did_you_mean
 
 METHODS = ["auto", "chain_ladder", "mack", "bornhuetter_ferguson"]
 log = logging.getLogger("quarterclose.warnings")
@@ -23,20 +22,18 @@ def reserve(
     file: str | Path,
     method: str = "auto",
     quantiles: Sequence[float] = (),
-    columns: dict[str, str] | None = None,
+    source: Mapping[str, Any] | None = None,
 ) -> pl.DataFrame:
     """Paid, ultimate, reserve and its standard error by origin, and a `total` for each segment.
 
-    `columns` maps our column names to the file's.
+    `source` takes the keys of [sources.triangles] in a book's settings.
     """
     if method not in METHODS:
         raise InputError(f"There is no method '{method}'. {did_you_mean(method, METHODS)}")
     if not all(0 < level < 1 for level in quantiles):
         raise InputError("--quantiles must lie between 0 and 1, such as 0.05,0.75.")
     results = []
-    for (segment,), cells in _read(Path(file), columns or {}).group_by(
-        "segment", maintain_order=True
-    ):
+    for (segment,), cells in read_triangles(file, source).group_by("segment", maintain_order=True):
         result = estimate(Triangle.from_cells(cells), method, "paid", None)
         for warning in result.warnings:
             log.warning("%s: %s", segment, warning)
@@ -56,17 +53,3 @@ def reserve(
             )
         )
     return pl.concat(results)
-
-
-def _read(path: Path, columns: dict[str, str]) -> pl.DataFrame:
-    if not path.is_file():
-        raise InputError(f"The triangles file {path} is missing. Check the path.")
-    reading = read_source("triangles", {str(path): path}, Source(columns=columns))
-    faults = pl.concat(
-        found.select("row", "message")
-        for found in [reading.faults, *triangle_rules(reading.rows, dated=False)]
-    )
-    if faults.height:
-        lines = [f"  row {row}: {message}" for row, message in faults.head(10).rows()]
-        raise DataError(f"{path} has {faults.height:,} fault(s) to correct.", "\n".join(lines))
-    return reading.rows

@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import quarterclose
+from quarterclose.cli.check_output import print_check
 from quarterclose.cli.output import Format, FormatOption, print_rows, print_table, printable, say
 from quarterclose.cli.progress import showing_progress
 from quarterclose.errors import DataError, InputError
@@ -42,8 +43,15 @@ def init(
     command = f"quarterclose close {shlex.quote(str(book))} --as-of 2025Q4"
     if sample:
         print(f"Made a book of simulated data in {root}\nNext: {command}")
-    else:
-        print(f"Made a book in {root}\nPut your files in {root / 'data'}, then: {command}")
+        return
+    settings = root / "quarterclose.toml"
+    _, marker, proposal = settings.read_text("utf-8").partition("# Proposed from")
+    print(f"Made a book in {root}")
+    if marker:
+        print(printable(f"\n{marker}{proposal}\nReview this in {settings}"))
+    elif not any((root / "data").iterdir()):
+        print(f"Put your files in {root / 'data'}")
+    print(f"Next: quarterclose check {shlex.quote(str(book))}\nThen: {command}")
 
 
 def close(
@@ -80,6 +88,17 @@ def close(
     else:
         say("\n".join([*heading, pack]))
         print_table(figures, style)
+
+
+def check(
+    book: BookArgument,
+    as_of: Annotated[str | None, Option(help="Also run the rules for closing this date.")] = None,
+    style: FormatOption = Format.table,
+) -> None:
+    """Read and validate a book's data, without closing."""
+    with showing_progress("reading the data"):
+        result = quarterclose.check(book, as_of)
+    print_check(result, style)
 
 
 def runs(book: BookArgument, style: FormatOption = Format.table) -> None:
@@ -143,4 +162,4 @@ def serve(
     )
 
 
-COMMANDS: list[Callable[..., None]] = [demo, init, close, runs, sql, sign_off, verify, serve]
+COMMANDS: list[Callable[..., None]] = [demo, init, check, close, runs, sql, sign_off, verify, serve]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -11,6 +11,15 @@ from quarterclose.cli.output import Format, FormatOption, print_table
 from quarterclose.cli.progress import showing_progress
 from quarterclose.errors import InputError
 
+SetOption = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="How to read the file, as in columns.paid=Amount or decimal=, (repeat for more).",
+    ),
+]
+
 
 def reserve(
     file: Annotated[Path, Argument(help="A triangles file.", show_default=False)],
@@ -18,9 +27,7 @@ def reserve(
         str, Option(help="auto, chain_ladder, mack or bornhuetter_ferguson.")
     ] = "auto",
     quantiles: Annotated[str, Option(help="Of the reserve, such as 0.05,0.75.")] = "",
-    column: Annotated[
-        list[str] | None, Option(help="Map a column, as in paid=Amount. Repeat for more.")
-    ] = None,
+    settings: SetOption = None,
     style: FormatOption = Format.table,
 ) -> None:
     """Estimate reserves from a triangles file."""
@@ -29,15 +36,22 @@ def reserve(
     except ValueError:
         raise InputError(f"--quantiles '{quantiles}' is not a list such as 0.05,0.75.") from None
     with showing_progress():
-        result = quarterclose.reserve(file, method, levels, _pairs(column or [], "--column"))
+        result = quarterclose.reserve(file, method, levels, _source(settings))
     print_table(result, style)
 
 
-def _pairs(given: list[str], flag: str) -> dict[str, str]:
-    for pair in given:
-        if "=" not in pair:
-            raise InputError(f"{flag} '{pair}' should be NAME=VALUE.")
-    return dict(pair.split("=", 1) for pair in given)
+def _source(pairs: list[str] | None) -> dict[str, Any]:
+    source: dict[str, Any] = {}
+    for pair in pairs or []:
+        key, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"--set '{pair}' should be KEY=VALUE, such as sheet=Paid.")
+        section, dot, name = key.partition(".")
+        if dot and isinstance(source.setdefault(section, {}), dict):
+            source[section][name] = value
+        else:
+            source[key] = value
+    return source
 
 
 COMMANDS: list[Callable[..., None]] = [reserve]

@@ -1,5 +1,6 @@
 """The entry point. Every failure leaves here as a message and an exit code."""
 
+import io
 import os
 import signal
 import sys
@@ -41,6 +42,9 @@ def _options(
 def main() -> None:
     # We report progress and failures ourselves; Prefect's logs still reach its UI.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="quarterclose")

@@ -34,8 +34,9 @@ def print_table(table: "pl.DataFrame", style: Format) -> None:
     import polars as pl
 
     if style is Format.json:
-        finite = pl.when(pl.selectors.float().is_finite()).then(pl.selectors.float())
-        print(json.dumps(table.with_columns(finite.name.keep()).to_dicts(), default=_plain))
+        # Strict JSON has no NaN or infinity, so they are read back as null.
+        text = json.dumps(table.to_dicts(), default=_plain)
+        print(json.dumps(json.loads(text, parse_constant=lambda _: None)))
     elif style is Format.csv:
         awkward = pl.selectors.nested() | pl.selectors.duration() | pl.selectors.binary()
         as_text = awkward.as_expr().map_batches(

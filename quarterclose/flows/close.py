@@ -9,7 +9,7 @@ from prefect.utilities.annotations import quote
 
 from quarterclose.actuarial.periods import months_before, parse_valuation_date, quarter_label
 from quarterclose.errors import InputError, listing
-from quarterclose.flows.attempt import Attempt, Future
+from quarterclose.flows.attempt import Attempt
 from quarterclose.flows.preflight import period_months, preflight, require_known_segments
 from quarterclose.flows.valuation import value_segments
 from quarterclose.tasks.ifrs17.ledger import journal
@@ -21,10 +21,12 @@ from quarterclose.tasks.reporting.artifacts import publish_close, publish_valida
 from quarterclose.tasks.reporting.task import report
 from quarterclose.tasks.steps import Scope
 from quarterclose.tasks.triangles.known import cut_off
-from quarterclose.tasks.validation.task import check_rows, require_pass, validate
+from quarterclose.tasks.validation.checking import check_rows
+from quarterclose.tasks.validation.task import validate
+from quarterclose.tasks.validation.verdict import require_pass
 from quarterclose.warehouse.book import Book
 from quarterclose.warehouse.runs import Catalogue, Run
-from quarterclose.warehouse.store import Note
+from quarterclose.warehouse.store import Note, library_versions
 
 
 @flow(
@@ -45,6 +47,7 @@ def close(book: str, as_of: str, reason: str | None = None) -> str:
     with folder.writing():
         settings, found = preflight(folder, day)
         catalogue = Catalogue(folder)
+        catalogue.require_unlocked(day)
         attempt = Attempt(Scope(folder, settings, day), catalogue, reason)
         with attempt.recorded():
             _close(attempt, catalogue, found)
@@ -62,16 +65,15 @@ def _close(attempt: Attempt, catalogue: Catalogue, found: dict[str, Found]) -> N
     opens = attempt.opening_date = months_before(scope.as_of, months)
     previous = attempt.opening_run = opening_run(catalogue, scope.as_of, months)
 
-    dates = [scope.as_of] if previous else [opens, scope.as_of]
-    validated = submit(validate, scope, ingested, checked, dates)
+    opened = submit(open_from, scope, previous.id) if previous else None
+    validated = submit(validate, scope, ingested, checked, opens, opened)
+    attempt.steps()
     publish_validation(validated.result().table("validation").read(), settings.book.simulated)
     require_pass(validated.result())
     require_known_segments(settings, shape["segments"])
 
     known = submit(cut_off, scope, ingested, checked, opens, wait_for=[validated])
-    opened: Future | None = None
-    if previous:
-        opened = submit(open_from, scope, previous.id)
+    if opened:
         opening = dict.fromkeys(opened.result().facts["segments"], opened)
     else:
         then, before = replace(scope, as_of=opens, opening=True), months_before(opens, months)
@@ -81,15 +83,16 @@ def _close(attempt: Attempt, catalogue: Catalogue, found: dict[str, Found]) -> N
     closing = value_segments(attempt, scope, known, opening, opens)
     if not closing.measured:
         raise InputError(f"Nothing in the data is dated on or before {scope.as_of}. Check --as-of.")
+    rolling = known.result().facts["with_triangles"]
     rolled = [
-        submit(roll_forward, scope.of(segment), opening.get(segment), measured, opens)
-        for segment, measured in closing.measured.items()
+        submit(roll_forward, scope.of(name), opening.get(name), measured, opens, name in rolling)
+        for name, measured in closing.measured.items()
     ]
     reserved, measured = list(closing.reserved.values()), list(closing.measured.values())
-    posted = submit(journal, scope, known, reserved, measured, rolled, opened)
+    posted = submit(journal, scope, validated, known, reserved, measured, rolled, opened)
 
     steps = attempt.steps()
-    notes = _later_closes(catalogue, scope)
+    notes = _later_closes(catalogue, scope) + _new_libraries(previous)
     # Quoted, or the UI would draw an arrow from every step to the report.
     manifest, everything = attempt.manifest(steps), quote(steps)
     submit(report, attempt.folder, manifest, everything, notes, wait_for=[posted]).result()
@@ -103,3 +106,16 @@ def _later_closes(catalogue: Catalogue, scope: Scope) -> list[Note]:
     return [
         Note("warning", f"Later closes ({periods}) do not open from this run. Close them again.")
     ]
+
+
+def _new_libraries(previous: Run | None) -> list[Note]:
+    """A new XGBoost draws other trees from the same data, which moves the loss component."""
+    before, now = previous.manifest["libraries"] if previous else {}, library_versions()
+    changed = [
+        f"{name} {before[name]} to {now[name]}"
+        for name in now
+        if before.get(name, now[name]) != now[name]
+    ]
+    if not changed:
+        return []
+    return [Note("warning", f"Libraries have changed since the opening close: {listing(changed)}.")]

@@ -16,7 +16,6 @@ def preflight(book: Book, as_of: date) -> tuple[Settings, dict[str, Found]]:
     settings = book.settings()
     check_settings(settings.validation)
     catalogue = Catalogue(book)
-    catalogue.require_unlocked(as_of)
     found = discover(book, settings)
     earlier = [run for run in catalogue.completed if run.as_of < as_of]
     if earlier:
@@ -33,6 +32,7 @@ def _require_same_basis(
         "triangles": "claims" in found,
         "yield_curve": settings.economy.discount_rate is not None,
         "inflation": True,
+        "control_totals": True,
     }
     for name, before in manifest["inputs"].items():
         if name not in found and not replacements.get(name):

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 from quarterclose.errors import InputError, did_you_mean
 from quarterclose.settings.model import Settings
+from quarterclose.settings.sources import Source, source_class
 
 
 def load_settings(path: Path) -> Settings:
@@ -28,6 +29,15 @@ def load_settings(path: Path) -> Settings:
         faults = dict.fromkeys(_describe(fault, within) for fault in error.errors())
         raise InputError("\n".join(f"{path}: {fault}" for fault in faults)) from None
     return settings
+
+
+def source_from_flags(name: str, written: Mapping[str, Any]) -> Source:
+    """An input's settings, given on the command line."""
+    try:
+        return source_class(name).model_validate(dict(written), strict=False)
+    except ValidationError as error:
+        fault = _describe(error.errors()[0], ("sources", name))
+        raise InputError(f"--set: {fault.replace(f'sources.{name}.', '')}") from None
 
 
 def _describe(fault: Mapping[str, Any], within: tuple[str, ...]) -> str:

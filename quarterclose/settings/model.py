@@ -1,5 +1,6 @@
 """The settings file as a whole. docs/settings.md explains each key."""
 
+from datetime import date
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -14,6 +15,7 @@ class Identity(Section):
     currency: str | None = None
     decimals: int = Field(2, ge=0, le=4)
     period: Literal["quarter", "year"] | None = None
+    segments: list[str] | None = None
     simulated: bool = False
 
 
@@ -25,6 +27,7 @@ class Reserving(Section):
 
 class Triangles(Section):
     grain: Literal["month", "quarter", "year"] = "quarter"
+    claims_from: date | None = None
 
 
 class Pricing(Section):

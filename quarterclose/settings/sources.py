@@ -1,26 +1,62 @@
-"""Where each input is, and how its columns map to ours."""
+"""Where each input is, and how to read it. docs/inputs.md explains each key."""
 
+import codecs
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from quarterclose.settings.base import Section
 
 Scalar = str | int | float
+Grain = Literal["month", "quarter", "half_year", "year"]
 
 
 class Source(Section):
-    path: str | None = None
-    sheet: str | None = None
-    layout: Literal["transactions", "loss_run"] | None = None
+    path: str | list[str] | None = None
+    sheet: str | list[str] | None = None
+    sheet_column: str | None = None
+    table: str | None = None
+    query: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = Field(None, pattern=r"^[\t -~]$")
+    header_row: int | None = Field(None, ge=1)
+    last_row: int | None = Field(None, ge=1)
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["day_first", "month_first"] | None = None
+    date_format: str | None = None
     columns: dict[str, str] = Field(default_factory=dict)
     where: dict[str, Scalar | list[Scalar]] = Field(default_factory=dict)
     constants: dict[str, Scalar] = Field(default_factory=dict)
 
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "".encode(name or "utf-8")
+            return name and codecs.lookup(name).name
+        except LookupError:
+            raise ValueError(f"'{name}' is not an encoding such as utf-8 or cp1250") from None
+
+
+class ClaimsSource(Source):
+    layout: Literal["transactions", "snapshots", "loss_run"] | None = None
+
+
+class TrianglesSource(Source):
+    cumulative: bool = True
+    development: Literal["lag", "lag_from_zero", "months", "valuation"] | None = None
+    origin_grain: Grain | None = None
+
 
 class Sources(Section):
     policies: Source | None = None
-    claims: Source | None = None
-    triangles: Source | None = None
+    claims: ClaimsSource | None = None
+    triangles: TrianglesSource | None = None
     yield_curve: Source | None = None
     inflation: Source | None = None
+    control_totals: Source | None = None
+
+
+def source_class(name: str) -> type[Source]:
+    special: dict[str, type[Source]] = {"claims": ClaimsSource, "triangles": TrianglesSource}
+    return special.get(name, Source)

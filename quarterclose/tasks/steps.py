@@ -13,6 +13,7 @@ from typing import Any, ParamSpec, cast
 
 from prefect import Task, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
+from prefect.context import TaskRunContext
 from prefect.states import Completed
 
 from quarterclose.errors import InputError
@@ -68,6 +69,8 @@ class Scope:
         step = Step(name, self, stored, reused, time.perf_counter() - started)
         message = f"{name}{self.suffix}: {step.status} in {step.seconds:.1f} s"
         progress.info("%s", message)
+        if TaskRunContext.get() is None:
+            return step
         get_run_logger().info("%s (key %s)", message, key[:12])
         # Prefect takes a returned state as the task run's own, and hands on its data.
         return cast(Step, Completed(name="Cached", data=step)) if reused else step

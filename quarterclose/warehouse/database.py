@@ -1,7 +1,8 @@
 """DuckDB files, written once and from then on only read."""
 
 import threading
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -75,13 +76,16 @@ def write_tables(path: Path, tables: Mapping[str, pl.DataFrame]) -> None:
         raise OSError(str(error)) from error
 
 
-def read_table(path: Path, name: str, segment: str | None = None) -> pl.DataFrame:
+def read_table(
+    path: Path, name: str, segment: str | None = None, columns: Sequence[str] = ()
+) -> pl.DataFrame:
     """A table in its stored order; or one segment's rows, without the segment column."""
+    chosen = ", ".join(map(quoted, columns)) or ("*" if segment is None else "* EXCLUDE (segment)")
+    query = f"SELECT {chosen} FROM {quoted(name)}"
     with attached(path) as connection:
         if segment is None:
-            return pl.DataFrame(connection.sql(f"FROM {quoted(name)}"))
-        query = f"SELECT * EXCLUDE (segment) FROM {quoted(name)} WHERE segment = ?"
-        return pl.DataFrame(connection.sql(query, params=[segment]))
+            return pl.DataFrame(connection.sql(query))
+        return pl.DataFrame(connection.sql(f"{query} WHERE segment = ?", params=[segment]))
 
 
 def run_query(path: Path, query: str) -> pl.DataFrame:
@@ -90,9 +94,34 @@ def run_query(path: Path, query: str) -> pl.DataFrame:
         with _connect() as connection:
             connection.execute(f"ATTACH {_literal(path)} AS run (READ_ONLY); USE run")
             connection.execute("SET enable_external_access = false; SET lock_configuration = true")
-            kinds = [statement.type for statement in connection.extract_statements(query)]
-            if kinds not in ([duckdb.StatementType.SELECT], [duckdb.StatementType.EXPLAIN]):
-                raise InputError("A run is read-only. Give one SELECT query, or SHOW TABLES.")
-            return pl.DataFrame(connection.sql(query).to_arrow_table())
+            kinds = [statement.type.name for statement in connection.extract_statements(query)]
+            # A PIVOT is planned as several statements, the first making its column names.
+            pivots = "PIVOT" in query.upper() and kinds[-1:] in (
+                ["SELECT"],
+                ["MULTI"],
+                ["TRANSACTION"],
+            )
+            if kinds not in (["SELECT"], ["EXPLAIN"]) and not pivots:
+                raise InputError("Only reading is allowed. Give one SELECT query, or SHOW TABLES.")
+            return pl.DataFrame(_plain_columns(connection.sql(query)).to_arrow_table())
     except (duckdb.Error, pl.exceptions.PolarsError, OSError) as error:
-        raise InputError(f"The query failed: {error}\nSHOW TABLES lists the tables.") from None
+        raise InputError(f"The query failed: {error}") from None
+
+
+def _plain_columns(result: duckdb.DuckDBPyRelation) -> duckdb.DuckDBPyRelation:
+    """Columns with distinct names, of types that Polars and Python can hold."""
+    columns, seen = [], Counter[str]()
+    for position, (name, kind) in enumerate(
+        zip(result.columns, map(str, result.types), strict=True), 1
+    ):
+        value = f"#{position}"
+        if kind == "DATE" or kind.startswith("TIMESTAMP"):
+            value = f"CASE WHEN isfinite({value}) THEN {value} END"
+        elif kind.endswith("HUGEINT"):
+            value += "::BIGINT"
+        elif any(odd in kind for odd in ("INTERVAL", "UUID", "UNION", "BIT", "VARIANT", "ENUM")):
+            value += "::VARCHAR"
+        suffix = f"_{seen[name.lower()]}" if seen[name.lower()] else ""
+        seen[name.lower()] += 1
+        columns.append(f"{value} AS {quoted(name + suffix)}")
+    return result.project(", ".join(columns))

@@ -102,11 +102,27 @@ class Catalogue:
                 f"Run {run.id} failed, so it cannot be signed. Close the period again."
             )
         self.require_unlocked(run.as_of)
+        self._require_chain(run)
         if altered := run.altered_files():
             raise DataError(f"{altered[0]} has changed since run {run.id}. Close the period again.")
         signature = {"by": by, "at": now(), "manifest_sha256": sha256(run.folder / MANIFEST)}
         write_record(run.folder / SIGN_OFF, signature)
         return run
+
+    def _require_chain(self, run: Run) -> None:
+        """Signed periods must each open where the one before closed."""
+        before = self.standing(date.fromisoformat(run.manifest["opening_date"]))
+        if before and before.id != run.manifest["opening_run"]:
+            raise InputError(
+                f"Run {run.id} does not open from {before.id}, which now stands for the period "
+                "before. Close this period again, and sign that run."
+            )
+        for later in self.completed:
+            follows = later.manifest["opening_date"] == str(run.as_of)
+            if follows and later.sign_off and later.manifest["opening_run"] != run.id:
+                raise InputError(
+                    f"Signed run {later.id} does not open from {run.id}, so it cannot be signed."
+                )
 
 
 def _sequence(folder: Path) -> int:

@@ -7,7 +7,7 @@ digests that later steps' keys are made from, so reusing a step opens no databas
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import distributions
 from pathlib import Path
@@ -59,9 +59,13 @@ class Table:
     name: str
     digest: str
     segment: str | None = None
+    columns: tuple[str, ...] = ()
+
+    def only(self, *columns: str) -> "Table":
+        return replace(self, columns=columns)
 
     def read(self) -> pl.DataFrame:
-        return read_table(self.path, self.name, self.segment)
+        return read_table(self.path, self.name, self.segment, self.columns)
 
 
 @dataclass(frozen=True)

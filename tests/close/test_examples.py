@@ -1,6 +1,6 @@
 import polars as pl
 import pytest
-from support import ROOT, SHARED, classic, make_book, needs_shared, table
+from support import ROOT, SHARED, classic, make_book, needs_shared, table, totals
 
 import quarterclose
 
@@ -42,3 +42,23 @@ def test_the_travel_listing_closes_with_no_policies(tmp_path):
     claims = pl.read_csv(SHARED / "claims" / "anu_travel_claims.csv")
     paid = claims.filter(pl.col("Last Trans Date") <= "2022-06-30")["Paid Loss"].sum()
     assert table(book, "reserves").filter("selected")["paid"].sum() == pytest.approx(paid)
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("name", "as_of", "oddities"),
+    [
+        ("injury-claims", "1999Q1", {"duplicates": 2}),
+        (
+            "french-motor",
+            "2004Q4",
+            {"repeated_claim": 278, "outside_cover": 1314, "repeated_policy": 6},
+        ),
+    ],
+)
+def test_real_listings_close_with_their_oddities_reported(tmp_path, name, as_of, oddities):
+    book = example(name, tmp_path)
+    quarterclose.close(book, as_of)
+    assert oddities.items() <= totals(table(book, "validation"), "rule", "rows").items()
+    read = table(book, "reconciliation").filter(source="claims", status="read")["amount"].item()
+    assert table(book, "reserve_summary")["paid"].item() == pytest.approx(read)

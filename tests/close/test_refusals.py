@@ -65,7 +65,7 @@ def test_dates_that_the_data_cannot_support(tmp_path):
     book = make_book(tmp_path / "claims", claims=CLAIMS, yield_curve=curve)
     assert "no curve is dated 2025-09-30" in refusal(book, DataError)
     book = make_book(tmp_path / "stale", claims=CLAIMS)
-    assert "2025-11-20" in refusal(book, DataError, "2035Q4")
+    assert "after 2025-11" in refusal(book, DataError, "2035Q4")
     assert "on or before 2015-12-31" in refusal(book, InputError, "2015Q4")
     book = make_book(tmp_path / "triangles", triangles=classic("raa"))
     assert "no paid amount at 1991-12-31" in refusal(book, DataError, "1991Q4")

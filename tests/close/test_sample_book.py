@@ -162,3 +162,17 @@ def test_sign_off_locks_the_period_and_seals_its_files(sample_copy):
 def test_sql_only_reads_the_run(closed_sample, query):
     with pytest.raises(quarterclose.InputError):
         quarterclose.sql(closed_sample, query)
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "FROM balances b JOIN movements m ON b.group_id = m.group_id",
+        "SELECT age(DATE '2025-01-01', DATE '2020-01-01'), 'infinity'::DATE, sum(1) FROM journal",
+        "PIVOT balances ON component USING sum(closing) GROUP BY segment",
+        "SHOW TABLES",
+        "DESCRIBE journal",
+    ],
+)
+def test_sql_answers_awkward_queries(closed_sample, query):
+    assert quarterclose.sql(closed_sample, query).rows()

@@ -1,4 +1,4 @@
-"""Reconciliations that every close must pass. Each compares figures reached by separate routes."""
+"""Reconciliations that every close must pass. They check the booking, not the estimates."""
 
 import polars as pl
 

@@ -74,14 +74,20 @@ def train_tariff(
     Severity is then scaled until the earned exposure costs `real_ultimate`: the selected
     ultimates at valuation-date prices.
     """
-    reported = chain_ladder(triangle.count).developed
+    # Origins with no premium are those that the policies file does not cover.
+    covered = triangle.premium > 0
+    reported = chain_ladder(triangle.count).developed * covered
     policies = policies.with_columns(
         reported_exposure=weighted_exposure(policies, triangle, reported, as_of),
-        earned_exposure=weighted_exposure(policies, triangle, np.ones(len(reported)), as_of),
+        earned_exposure=weighted_exposure(policies, triangle, covered.astype(float), as_of),
         # Hashing the id keeps a policy's renewals in one fold, and in the same one at every close.
         fold=pl.col("policy_id").hash(seed) % FOLDS,
     )
-    exposed = policies.filter(pl.col("reported_exposure") > 0).with_row_index("risk")
+    exposed = (
+        policies.with_columns(pl.col("reported_exposure").sum().over(CONTRACT))
+        .filter(pl.struct(CONTRACT).is_first_distinct(), pl.col("reported_exposure") > 1e-9)
+        .with_row_index("risk")
+    )
     claimed = claims.select(*CONTRACT, cost=pl.col("indexed_paid") + pl.col("case_reserve")).join(
         exposed.select(*CONTRACT, "risk"), on=CONTRACT, maintain_order="left"
     )

@@ -74,12 +74,12 @@ def period_increments(movements: pl.DataFrame, months: int) -> pl.DataFrame:
     )
 
 
-def cumulate(increments: pl.DataFrame, as_of: date, months: int) -> pl.DataFrame:
+def cumulate(increments: pl.DataFrame, first_month: int, as_of: date, months: int) -> pl.DataFrame:
     """One segment's full triangle. A period with no transaction is a known zero."""
-    starts = np.arange(increments["origin_month"].to_numpy().min(), month_of(as_of) + 1, months)
+    starts = np.arange(first_month, month_of(as_of) + 1, months)
     grid = pl.DataFrame(
         {
-            "origin": [period_label(start, months) for start in starts],
+            "origin": [period_label(start, months) for start in starts.tolist()],
             "origin_month": starts,
             "ages": np.arange(len(starts), 0, -1),
         }

@@ -16,6 +16,7 @@ TOLERANCE, RELATIVE_TOLERANCE = 0.005, 1e-12
 @step_task("journal")
 def journal(
     scope: Scope,
+    validated: Step,
     known: Step,
     reserved: list[Step],
     measured: list[Step],
@@ -29,6 +30,8 @@ def journal(
         movements=stack(rolled, "movements"),
         incurred=stack(measured, "incurred_claims"),
         coverage=stack(measured, "remaining_coverage"),
+        reconciliation=validated.table("reconciliation"),
+        used=known.table("used"),
         totals=known.table("totals"),
         reserves=stack(reserved, "reserve_summary") if reserved else None,
         previous=opened and opened.table("balances"),
@@ -40,22 +43,36 @@ def _journal(
     movements: pl.DataFrame,
     incurred: pl.DataFrame,
     coverage: pl.DataFrame,
+    reconciliation: pl.DataFrame,
+    used: pl.DataFrame,
     totals: pl.DataFrame,
     reserves: pl.DataFrame | None,
     previous: pl.DataFrame | None,
 ) -> Output:
-    def tie(control: str, left: pl.DataFrame, right: pl.DataFrame, *columns: str) -> pl.DataFrame:
+    def tie(
+        control: str, left: pl.DataFrame, right: pl.DataFrame, *columns: str, by: str = "segment"
+    ) -> pl.DataFrame:
         size = float(left[columns[0]].abs().sum())
         return agree(
             control,
             left.with_columns(amount=columns[0]),
             right.with_columns(amount=columns[-1]),
-            ["segment"],
+            [by],
             max(TOLERANCE, RELATIVE_TOLERANCE * size),
         )
 
     entries = post(movements)
+    read = reconciliation.filter(status="read")
+    # What the valuation really took in, beside what validation set aside.
+    parts = pl.concat(
+        [
+            used,
+            reconciliation.filter(pl.col("status").is_in(["quarantined", "later"])).drop("status"),
+        ]
+    )
     controls = [
+        tie("Rows read are used, quarantined or later", read, parts, "rows", by="source"),
+        tie("Amounts read are used, quarantined or later", read, parts, "amount", by="source"),
         ledger_controls(balances, movements, entries),
         tie("Claims paid by the groups agree with the source", totals, incurred, "paid"),
         tie(

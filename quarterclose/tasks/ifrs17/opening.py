@@ -55,6 +55,9 @@ def open_from(scope: Scope, run_id: str) -> Step:
 
 
 def _open(published: Published) -> Output:
-    tables = {name: read_table(published.run.database, name) for name in [*CARRIED, "balances"]}
+    tables = {
+        name: read_table(published.run.database, name)
+        for name in [*CARRIED, "balances", "activity", "records"]
+    }
     segments = tables["balances"]["segment"].unique().sort().to_list()
     return Output(tables, facts={"segments": segments}, by_segment=True)

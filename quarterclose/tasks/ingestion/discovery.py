@@ -1,15 +1,16 @@
 """Find each input's file."""
 
+import glob
 from dataclasses import dataclass
 from pathlib import Path
 
 from quarterclose.errors import InputError, listing
 from quarterclose.settings.model import Settings
-from quarterclose.settings.sources import Source
+from quarterclose.settings.sources import Source, source_class
+from quarterclose.tasks.ingestion.formats.dispatch import SUFFIXES
+from quarterclose.tasks.ingestion.limits import GIB, MOST_FILE_BYTES, MOST_FILES
 from quarterclose.tasks.ingestion.schemas import SCHEMAS
 from quarterclose.warehouse.book import Book
-
-SUFFIXES = (".csv", ".parquet", ".xlsx")
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,12 @@ def discover(book: Book, settings: Settings) -> dict[str, Found]:
     found = {}
     for name in SCHEMAS:
         source: Source | None = getattr(settings.sources, name)
-        files = _named(book, name, source.path) if source and source.path else _standard(book, name)
+        if source and source.path:
+            files = find_files(book.root, source.path, name, f"sources.{name}.path")
+        else:
+            files = standard_file(book, name)
         if files:
-            found[name] = Found(source or Source(), files)
+            found[name] = Found(source or source_class(name)(), files)
         elif source:
             raise InputError(
                 f"The {name} file is missing: the settings have [sources.{name}], but there is no "
@@ -43,17 +47,35 @@ def discover(book: Book, settings: Settings) -> dict[str, Found]:
     return found
 
 
-def _named(book: Book, name: str, written: str) -> dict[str, Path]:
-    path = book.root / Path(written).expanduser()
-    if not path.is_file():
-        raise InputError(
-            f"The {name} file {written} is missing (looked for {path}). "
-            f"Put it there, or correct sources.{name}.path."
-        )
-    return {written: path}
+def find_files(root: Path, written: str | list[str], name: str, setting: str) -> dict[str, Path]:
+    """The files at some paths or patterns, in the order written and then by name."""
+    files: dict[str, Path] = {}
+    for pattern in [written] if isinstance(written, str) else written:
+        expanded = str(Path(pattern).expanduser())
+        labels = [expanded]
+        if not (root / expanded).is_file():
+            labels = sorted(glob.glob(expanded, root_dir=root, recursive=True))  # noqa: PTH207
+        found = {Path(label).as_posix(): root / label for label in labels if is_data(root / label)}
+        if not found:
+            raise InputError(
+                f"The {name} file {pattern} is missing (looked for {root / expanded}). "
+                f"Put it there, or correct {setting}."
+            )
+        files |= found
+    if len(files) > MOST_FILES:
+        raise InputError(f"{setting} matches over {MOST_FILES:,} files. Narrow it, or join them.")
+    for label, path in files.items():
+        if path.stat().st_size > MOST_FILE_BYTES:
+            raise InputError(f"{label} is over the limit of {MOST_FILE_BYTES // GIB} GB. Split it.")
+    return files
 
 
-def _standard(book: Book, name: str) -> dict[str, Path]:
+def is_data(path: Path) -> bool:
+    """Not a folder, nor the lock file that Excel leaves beside an open workbook."""
+    return path.is_file() and not path.name.startswith("~$")
+
+
+def standard_file(book: Book, name: str) -> dict[str, Path]:
     names = {name + suffix for suffix in SUFFIXES}
     files = {
         f"data/{path.name}": path
@@ -65,4 +87,4 @@ def _standard(book: Book, name: str) -> dict[str, Path]:
             f"There are several {name} files: {listing(files)}. "
             f"Remove all but one, or choose with sources.{name}.path."
         )
-    return files
+    return find_files(book.root, list(files), name, f"sources.{name}.path")

@@ -1,133 +1,206 @@
-"""Read one input into typed rows."""
+"""Read one input into typed rows. The close and every stand-alone command come through here."""
 
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import polars as pl
 
-from quarterclose.actuarial.cover import FACTOR_PREFIX
-from quarterclose.errors import InputError, did_you_mean, listing
-from quarterclose.settings.sources import Source
-from quarterclose.tasks.ingestion.formats import ROW, read_cells
-from quarterclose.tasks.ingestion.periods import parse_origins
-from quarterclose.tasks.ingestion.schemas import SCHEMAS, WHOLE_BOOK, Field, Kind
+from quarterclose.errors import InputError, listing
+from quarterclose.settings.sources import source_class
+from quarterclose.tasks.ingestion.columns import Column, settle_doubts, shown
+from quarterclose.tasks.ingestion.formats.sheet import Sheet
+from quarterclose.tasks.ingestion.headers import match_fields
+from quarterclose.tasks.ingestion.layouts.claims import Claims
+from quarterclose.tasks.ingestion.layouts.layout import Layout
+from quarterclose.tasks.ingestion.layouts.market import Inflation, YieldCurve
+from quarterclose.tasks.ingestion.layouts.policies import Policies
+from quarterclose.tasks.ingestion.layouts.triangles import Triangles
+from quarterclose.tasks.ingestion.margins import trim_margins, wrong_totals
+from quarterclose.tasks.ingestion.request import Remarks, Request
+from quarterclose.tasks.ingestion.schemas import AMOUNTS, SCHEMAS
+from quarterclose.tasks.ingestion.selection import chosen_sheets, missing_fields
+from quarterclose.tasks.ingestion.values.parsed import as_text
+from quarterclose.warehouse.store import Note
 
-TYPES = {"text": pl.String, "number": pl.Float64, "integer": pl.Int64, "date": pl.Date}
-FAULTS = pl.Schema({"file": pl.Int16, "row": pl.Int64, "rule": pl.String, "message": pl.String})
+LAYOUTS: dict[str, type[Layout]] = {
+    "policies": Policies,
+    "claims": Claims,
+    "triangles": Triangles,
+    "yield_curve": YieldCurve,
+    "inflation": Inflation,
+}
+TYPES = {"text": pl.String, "id": pl.String, "number": pl.Float64, "rate": pl.Float64}
+MAPPING = pl.Schema({"file": pl.String, "column": pl.String, "field": pl.String})
 
 
 @dataclass(frozen=True)
 class Reading:
-    """`faults` lists the cells that could not be read; each is null in `rows`."""
+    """`rows` and `faults` say where each came from: `file` indexes `places`, and `row` is the
+    number that a spreadsheet shows. A cell that could not be read is null, and has a fault."""
 
     rows: pl.DataFrame
     faults: pl.DataFrame
+    places: list[str]
+    mapping: pl.DataFrame
+    notes: list[Note]
 
 
+def layout_for(request: Request) -> Layout:
+    return LAYOUTS.get(request.name, Layout)(request, Remarks())
+
+
+def read_source(request: Request, files: dict[str, Path]) -> Reading:
+    layout = layout_for(request)
+    sheets = [
+        sheet for label, path in files.items() for sheet in chosen_sheets(path, label, layout)
+    ]
+    reading = read_records(sheets, layout)
+    if reading.rows.is_empty():
+        remedy = (
+            f"Check {request.setting('where')}." if request.source.where else "Export it again."
+        )
+        raise InputError(f"There are no rows of {request.name} in {listing(files)}. {remedy}")
+    return reading
+
+
+@cache
 def empty_rows(name: str) -> pl.DataFrame:
-    cells = pl.DataFrame(schema={ROW: pl.Int64} | dict.fromkeys(SCHEMAS[name], pl.String))
-    return _typed(name, cells, "", Source()).rows
+    headers = [field for field in SCHEMAS[name] if field not in ("age_months", "valuation")]
+    sheet = Sheet.from_table("", pl.DataFrame(schema=dict.fromkeys(headers, pl.String)))
+    return read_records([sheet], layout_for(Request(name, source_class(name)()))).rows
 
 
-def read_source(name: str, files: dict[str, Path], source: Source) -> Reading:
-    ((label, path),) = files.items()
-    cells = read_cells(path, label, source.sheet)
-    for column, wanted in source.where.items():
-        _require(column, cells, label, f"sources.{name}.where")
-        values = [str(value) for value in (wanted if isinstance(wanted, list) else [wanted])]
-        cells = cells.filter(_text(cells[column]).is_in(values))
-    if cells.is_empty():
-        raise InputError(f"{label} has no rows. Check the file, and any sources.{name}.where.")
-    return _typed(name, cells, label, source)
+def read_records(sheets: list[Sheet], layout: Layout) -> Reading:
+    parts = [_Part(sheet, index, layout) for index, sheet in enumerate(sheets)]
+    columns = [column for part in parts for column in part.columns]
+    settle_doubts(columns, layout.request, layout.remarks)
+    mark = layout.request.source.decimal or shown(columns, "decimal")
+    rows = pl.concat([part.rows(mark) for part in parts], how="diagonal_relaxed")
+    if layout.request.name == "claims":
+        _find_duplicates(parts, rows, layout.remarks)
+    rows = layout.finish(rows, [part.headers for part in parts])
+    faults = pl.concat(layout.remarks.faults, how="diagonal").select(
+        layout.remarks.faults[0].columns
+    )
+    # An amount that could not be read is not also blank.
+    unread = faults.filter(rule="types")
+    blank = faults.filter(rule="blank_amount").join(unread, on=["file", "row"], how="anti")
+    return Reading(
+        rows,
+        pl.concat([faults.filter(pl.col("rule") != "blank_amount"), blank]),
+        [sheet.label for sheet in sheets],
+        pl.concat(part.mapping for part in parts),
+        list(dict.fromkeys(layout.remarks.notes)),
+    )
 
 
-def _require(column: str, cells: pl.DataFrame, label: str, setting: str) -> None:
-    if column not in cells.columns:
-        raise InputError(
-            f"{label} has no column '{column}', which {setting} names. "
-            + did_you_mean(column, cells.drop(ROW).columns)
-        )
+class _Part:
+    """One sheet on its way to typed rows."""
 
-
-def _typed(name: str, cells: pl.DataFrame, label: str, source: Source) -> Reading:
-    fields = dict(SCHEMAS[name])
-    for field in (*source.columns, *source.constants):
-        if field not in fields:
+    def __init__(self, sheet: Sheet, index: int, layout: Layout) -> None:
+        request = layout.request
+        self.index, self.layout, self.fields = index, layout, layout.fields(sheet.headers)
+        if missing := missing_fields(sheet, layout):
             raise InputError(
-                f"sources.{name} has no field '{field}'. {did_you_mean(field, fields)}"
+                f"{sheet.label} has no column '{missing[0]}'. Add it, or name the column "
+                "that holds "
+                f"it in {request.setting(f'columns.{missing[0]}')}.{layout.hint(missing[0])}",
+                f"Its columns are {listing(filter(None, sheet.headers), 40)}.",
             )
-    if source.layout == "loss_run":
-        fields |= {"claim_id": Field("text"), "transaction_date": Field("date")}
-    rows = cells.select(file=pl.lit(0, pl.Int16), row=pl.col(ROW).cast(pl.Int64))
-    faults = [pl.DataFrame(schema=FAULTS)]
-    for field, spec in fields.items():
-        header = source.columns.get(field, field)
-        if field in source.columns:
-            _require(header, cells, label, f"sources.{name}.columns.{field}")
-        if field in source.constants or header not in cells.columns:
-            if spec.required and field not in source.constants:
-                raise InputError(
-                    f"{label} has no column '{field}'. Its columns are "
-                    f"{listing(cells.drop(ROW).columns, 30)}. Add it, or name the column that "
-                    f"holds it in sources.{name}.columns.{field}."
+        self.positions = match_fields(sheet.headers, self.fields, request, sheet.label)
+        self.headers = {name: sheet.headers[at] for name, at in self.positions.items()}
+        keys = [at for name, at in self.positions.items() if name in layout.keys]
+        numbers = [at for name, at in self.positions.items() if self.fields[name].kind == "number"]
+        self.sheet, self.totals, left_out = trim_margins(sheet, keys, numbers)
+        if left_out:
+            layout.remarks.assume(f"{sheet.label}: not read as records: {left_out}.")
+        cells = {name: self.sheet.column(at) for name, at in self.positions.items()} | {
+            name: pl.repeat(value, self.sheet.cells.height, eager=True)
+            for name, value in request.source.constants.items()
+        }
+        self.columns = [
+            Column.read(
+                self.sheet, name, self.fields[name], self.headers.get(name, name), each, request
+            )
+            for name, each in cells.items()
+        ]
+        self.extras = layout.extras(self.sheet, set(self.positions.values()))
+
+    def rows(self, mark: str | None) -> pl.DataFrame:
+        remarks = self.layout.remarks
+        values = {column.name: column.parsed.values for column in self.columns}
+        place = self.sheet.cells.select("row").with_columns(file=pl.lit(self.index, pl.Int16))
+        rows = place.select("file", "row").with_columns(
+            *(
+                values[name].alias(name)
+                if name in values
+                else pl.lit(None, TYPES.get(field.kind, pl.Date)).alias(name)
+                for name, field in self.fields.items()
+            ),
+            *self.extras,
+        )
+        for column in self.columns:
+            column.report(self.index, remarks)
+        self._check_overflow(place)
+        amount = AMOUNTS.get(self.layout.request.name, "")
+        # A triangle's totals row adds up columns or diagonals, in ways that cannot be checked.
+        if self.totals.height and amount in self.positions and "origin" not in self.fields:
+            wrong = wrong_totals(self.totals, rows, {amount: self.positions[amount]}, mark)
+            remarks.fault(
+                "totals_row",
+                wrong.with_columns(file=pl.lit(self.index, pl.Int16)),
+                pl.col("row") > 0,
+                "the total {} is {}, but the rows above add to {}",
+                "field",
+                "stated",
+                "actual",
+            )
+        return rows
+
+    def _check_overflow(self, place: pl.DataFrame) -> None:
+        """In a text file, cells past the last header mean that a value held the delimiter."""
+        headers = self.sheet.headers
+        if self.sheet.origin == "workbook" or not any(headers):
+            return
+        for position in (at for at, header in enumerate(headers) if not header):
+            cells = self.sheet.column(position)
+            if position > min(self.positions.values()) and cells.is_not_null().any():
+                self.layout.remarks.fault(
+                    "types",
+                    place.with_columns(cell=as_text(cells)),
+                    pl.col("cell").is_not_null(),
+                    "'{}' is under no header; quote any value that holds the delimiter",
+                    "cell",
                 )
-            constant = source.constants.get(field)
-            text = pl.repeat(
-                None if constant is None else str(constant),
-                rows.height,
-                dtype=pl.String,
-                eager=True,
-            )
-        else:
-            text = _text(cells[header])
-        values = _parse(text.alias(field), spec.kind)
-        rows = rows.hstack(values)
-        unread = values[field].is_null() & (text.is_not_null() | spec.required)
-        faults.append(
-            rows.select("file", "row", text=text)
-            .filter(unread)
-            .select(
-                "file",
-                "row",
-                rule=pl.lit("types"),
-                message=pl.format(
-                    "{} '{}' is not a valid {}", pl.lit(header), "text", pl.lit(spec.kind)
-                ).fill_null(f"{header} is blank"),
-            )
+
+    @property
+    def mapping(self) -> pl.DataFrame:
+        fields = {at: name for name, at in self.positions.items()}
+        other = "rating factor" if self.extras else None
+        return pl.DataFrame(
+            [
+                (self.sheet.label, header, fields.get(at, other))
+                for at, header in enumerate(self.sheet.headers)
+                if header
+            ],
+            schema=MAPPING,
+            orient="row",
         )
-    if name == "policies":
-        used = {ROW, *(source.columns.get(field, field) for field in fields)}
-        others = [_factor(column) for column in cells.iter_columns() if column.name not in used]
-        rows = rows.with_columns(*others, term_start="inception_date")
-    if name == "triangles":
-        rows = rows.with_columns(
-            segment=pl.coalesce("segment", "line", pl.lit(WHOLE_BOOK)),
-            incurred=pl.coalesce("incurred", pl.col("booked_incurred") - pl.col("bulk")),
-        )
-    if source.layout == "loss_run":
-        rows = rows.with_columns(
-            claim_id=pl.coalesce("claim_id", pl.format("row {}", "row")),
-            transaction_date=pl.coalesce("transaction_date", "report_date", "accident_date"),
-        )
-    return Reading(rows, pl.concat(faults))
 
 
-def _text(cells: pl.Series) -> pl.Series:
-    return cells.cast(pl.String).str.strip_chars().replace("", None)
-
-
-def _parse(text: pl.Series, kind: Kind) -> pl.DataFrame:
-    if kind == "period":
-        return parse_origins(text)
-    if kind == "date":
-        return text.str.slice(0, 10).str.to_date("%Y-%m-%d", strict=False).to_frame()
-    values = text.cast(TYPES[kind], strict=False)
-    if kind == "number":
-        values = values.set(~values.is_finite().fill_null(True), None)
-    return values.to_frame()
-
-
-def _factor(cells: pl.Series) -> pl.Series:
-    text = _text(cells).alias(FACTOR_PREFIX + cells.name)
-    numbers = text.cast(pl.Float64, strict=False)
-    return numbers if numbers.null_count() == text.null_count() else text
+def _find_duplicates(parts: list[_Part], rows: pl.DataFrame, remarks: Remarks) -> None:
+    """Rows that repeat an earlier one in every column, used or not, and so pay a sum again."""
+    fields = rows.drop("file", "row").hash_rows()
+    if fields.n_unique() == len(fields):
+        return
+    others = []
+    for part in parts:
+        used = map(str, set(part.positions.values()))
+        unused = pl.exclude("row", *used).cast(pl.String)
+        text = pl.concat_str(unused, pl.lit(""), ignore_nulls=True, separator="\0")
+        others.append(part.sheet.cells.with_columns(other=text)["other"])
+    marked = rows.with_columns(fields=fields, other=pl.concat(others))
+    again = ~pl.struct("fields", "other").is_first_distinct() & (pl.col("paid") != 0)
+    first = pl.col("row").first().over("fields", "other")
+    remarks.fault("duplicates", marked, again, "the row repeats row {} exactly", first)

@@ -1,62 +1,145 @@
-"""The columns of each input. docs/inputs.md says what they mean."""
+"""The fields of each input, and the other headers that they go by."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
-Kind = Literal["text", "number", "integer", "date", "period"]
+# An "id" is text that a spreadsheet may have mangled. A "month" is a date that may lack its day.
+Kind = Literal["text", "id", "number", "rate", "date", "month"]
 
 
 @dataclass(frozen=True)
 class Field:
-    kind: Kind
-    required: bool = False
+    """`synonyms` are normalised headers, apart by spaces. A `required` column may not be absent,
+    nor a cell of it blank unless `blanks` says so."""
 
+    kind: Kind
+    synonyms: str = ""
+    required: bool = False
+    blanks: bool = False
+
+
+def optional(field: Field, more_synonyms: str = "") -> Field:
+    return replace(field, required=False, synonyms=f"{field.synonyms} {more_synonyms}")
+
+
+POLICY_ID = "policy policy_number policy_no policy_num policy_ref policy_reference pol_no idpol"
+SEGMENT = "line_of_business lob portfolio class_of_business reserving_class reserving_segment"
+CURRENCY = Field("text", "ccy currency_code")
+CUMULATIVE_PAID = "cumulative_paid cum_paid paid_to_date cumulative_paid_loss paid_cumulative"
+VALUATION = "valuation_date valuation snapshot_date evaluation_date as_of_date as_at_date as_of"
+PAID = "paid_loss paid_losses paid_amount amount_paid paid_claims claims_paid loss_paid"
+INCURRED = "incurred_loss incurred_losses case_incurred incurred_amount incurred_claims"
 
 SCHEMAS: dict[str, dict[str, Field]] = {
     "policies": {
-        "policy_id": Field("text", required=True),
-        "segment": Field("text", required=True),
-        "inception_date": Field("date", required=True),
-        "expiry_date": Field("date", required=True),
-        "premium": Field("number", required=True),
-        "acquisition_cost": Field("number"),
-        "cancel_date": Field("date"),
-        "exposure": Field("number"),
-        "limit": Field("number"),
-        "deductible": Field("number"),
-        "currency": Field("text"),
+        "policy_id": Field("id", POLICY_ID, required=True),
+        "segment": Field("text", SEGMENT, required=True),
+        "inception_date": Field(
+            "date",
+            "inception start_date effective_date policy_start_date policy_start cover_start",
+            required=True,
+        ),
+        "expiry_date": Field(
+            "date",
+            "expiry end_date expiration_date policy_end_date policy_end cover_end",
+            required=True,
+        ),
+        "year": Field("number", "policy_year underwriting_year uw_year"),
+        "premium": Field(
+            "number",
+            "written_premium gross_written_premium gwp gross_premium premium_amount",
+            required=True,
+        ),
+        "acquisition_cost": Field("number", "acquisition_costs commission_amount"),
+        "cancel_date": Field("date", "cancellation_date cancelled_date date_cancelled"),
+        "exposure": Field("number", "exposure_units"),
+        "limit": Field("number", "policy_limit coverage_limit cover_limit"),
+        "deductible": Field("number", "excess policy_deductible"),
+        "currency": CURRENCY,
     },
     "claims": {
-        "claim_id": Field("text", required=True),
-        "segment": Field("text"),
-        "policy_id": Field("text"),
-        "accident_date": Field("date", required=True),
-        "report_date": Field("date"),
-        "transaction_date": Field("date", required=True),
-        "paid": Field("number", required=True),
-        "case_reserve": Field("number"),
-        "currency": Field("text"),
+        "claim_id": Field(
+            "id",
+            "claim claim_number claim_no claim_num claim_ref claim_reference idclaim",
+            required=True,
+        ),
+        "segment": Field("text", SEGMENT),
+        "policy_id": Field("id", POLICY_ID),
+        "accident_date": Field(
+            "date",
+            "loss_date date_of_loss dol occurrence_date occur_date acc_date incident_date "
+            "date_of_accident",
+            required=True,
+        ),
+        "report_date": Field("date", "reported_date date_reported notification_date notified_date"),
+        "transaction_date": Field(
+            "date",
+            "payment_date paid_date date_paid trans_date txn_date posting_date booking_date "
+            + VALUATION,
+            required=True,
+        ),
+        "paid": Field(
+            "number",
+            f"payment payment_amount incremental_paid {PAID} {CUMULATIVE_PAID}",
+            required=True,
+            blanks=True,
+        ),
+        "case_reserve": Field(
+            "number",
+            "case_reserves outstanding_reserve outstanding case_estimate case_outstanding "
+            "os_reserve reserve_balance",
+        ),
+        "incurred": Field("number", INCURRED),
+        "currency": CURRENCY,
     },
     "triangles": {
-        "segment": Field("text"),
+        "segment": Field("text", SEGMENT),
         "line": Field("text"),
-        "origin": Field("period", required=True),
-        "lag": Field("integer", required=True),
-        "paid": Field("number", required=True),
-        "incurred": Field("number"),
-        "booked_incurred": Field("number"),
-        "bulk": Field("number"),
-        "count": Field("number"),
-        "premium": Field("number"),
+        "measure": Field("text"),
+        "origin": Field(
+            "text",
+            "ay accident_year acc_year accident_quarter accident_month accident_period origin_year "
+            "origin_period origin_quarter loss_year uw_year underwriting_year",
+            required=True,
+        ),
+        "lag": Field(
+            "text",
+            "development_lag dev_lag development dev development_period dev_period "
+            "development_year dev_year development_quarter age",
+            required=True,
+        ),
+        "age_months": Field(
+            "text", "age_in_months months development_months dev_months months_of_development"
+        ),
+        "valuation": Field("text", f"{VALUATION} calendar_year valuation_year"),
+        "paid": Field(
+            "number",
+            f"cumulative incremental_paid {PAID} {CUMULATIVE_PAID} cum_paid_loss",
+            required=True,
+            blanks=True,
+        ),
+        "incurred": Field("number", f"{INCURRED} cumulative_incurred"),
+        "booked_incurred": Field("number", "incurred_incl_bulk"),
+        "bulk": Field("number", "bulk_loss"),
+        "count": Field("number", "claim_count reported_count number_of_claims"),
+        "premium": Field("number", "earned_premium"),
     },
     "yield_curve": {
-        "date": Field("date"),
-        "maturity": Field("number", required=True),
-        "rate": Field("number", required=True),
+        "date": Field("month", f"curve_date {VALUATION}"),
+        "maturity": Field("number", "maturity_years term term_years tenor", required=True),
+        "rate": Field("rate", "spot_rate spot yield zero_rate", required=True),
     },
     "inflation": {
-        "date": Field("date", required=True),
-        "index": Field("number", required=True),
+        "date": Field("month", "month period", required=True),
+        "index": Field("number", "cpi cpi_u price_index index_value", required=True, blanks=True),
+    },
+    "control_totals": {
+        "source": Field("text", "input", required=True),
+        "segment": Field("text", SEGMENT),
+        "start_date": Field("date", "from"),
+        "end_date": Field("date", "to as_of"),
+        "amount": Field("number", "total", required=True, blanks=True),
+        "rows": Field("number", "row_count"),
     },
 }
 # The column that holds each input's money.

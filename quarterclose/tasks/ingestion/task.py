@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
-from quarterclose.errors import InputError
+from quarterclose.errors import InputError, listing
 from quarterclose.settings.sources import Source
 from quarterclose.tasks.ingestion.discovery import Found
 from quarterclose.tasks.ingestion.reader import read_source
+from quarterclose.tasks.ingestion.request import Request
+from quarterclose.tasks.ingestion.schemas import AMOUNTS
 from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.files import sha256
 from quarterclose.warehouse.store import Output
@@ -16,17 +18,28 @@ class Extract:
 
     def __init__(self, files: dict[str, Path]) -> None:
         self.files = files
+        # A database's newest changes may still be in the log beside it.
+        self._parts = files | {
+            label + suffix: log
+            for label, path in files.items()
+            for suffix in ("-wal", ".wal")
+            if (log := path.with_name(path.name + suffix)).exists() and log.stat().st_size
+        }
         self._stamps = self._stamp()
-        self.digest = {label: sha256(path) for label, path in files.items()}
+        self.digest = {label: sha256(path) for label, path in self._parts.items()}
+        if len(set(self.digest.values())) < len(self.digest):
+            raise InputError(
+                f"Two of {listing(files)} are the same file, which would count twice. Remove one."
+            )
 
     def _stamp(self) -> list[tuple[int, int, int]]:
-        stats = (path.stat() for path in self.files.values())
+        stats = (path.stat() for path in self._parts.values())
         return [(stat.st_ino, stat.st_size, stat.st_mtime_ns) for stat in stats]
 
     def require_unchanged(self) -> None:
         if self._stamp() != self._stamps:
             raise InputError(
-                f"{', '.join(self.files)} changed while it was being read. "
+                f"{listing(self.files)} changed while it was being read. "
                 "Close again when the extract is complete."
             )
 
@@ -38,9 +51,15 @@ def ingest(scope: Scope, name: str, found: Found) -> Step:
 
 
 def _ingest(name: str, extract: Extract, source: Source) -> Output:
-    reading = read_source(name, extract.files, source)
+    reading = read_source(Request(name, source), extract.files)
     extract.require_unchanged()
     return Output(
-        {"rows": reading.rows, "faults": reading.faults},
-        facts={"files": extract.digest, "rows": reading.rows.height},
+        {"rows": reading.rows, "faults": reading.faults, "columns": reading.mapping},
+        reading.notes,
+        facts={
+            "files": extract.digest,
+            "places": reading.places,
+            "rows": reading.rows.height,
+            "amount": reading.rows[AMOUNTS[name]].sum() if name in AMOUNTS else None,
+        },
     )

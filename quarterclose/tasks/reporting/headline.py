@@ -26,7 +26,7 @@ def headline(tables: dict[str, pl.DataFrame]) -> pl.DataFrame:
     """A row for the whole book (null segment), then one a segment.
 
     A figure that the data cannot support is null, not nil. So is the book's result if any
-    segment with claims lacks its revenue.
+    segment's is.
     """
     closing, amount = pl.col("closing"), pl.col("amount")
     balances = (
@@ -50,17 +50,27 @@ def headline(tables: dict[str, pl.DataFrame]) -> pl.DataFrame:
         )
     )
     segment = pl.col("segment")
-    has_policies = segment.is_in(tables["remaining_coverage"]["segment"].implode())
-    has_claims = segment.is_in(tables["reserve_summary"]["segment"].implode())
+    covered = pl.concat(
+        [
+            tables["remaining_coverage"]["segment"],
+            tables["movements"].filter(component="lrc")["segment"],
+        ]
+    )
+    claimed = pl.concat(
+        [
+            tables["reserve_summary"]["segment"],
+            tables["movements"].filter(component="lic_pv")["segment"],
+        ]
+    )
+    has_policies, has_claims = segment.is_in(covered.implode()), segment.is_in(claimed.implode())
     figures = (
         balances.join(results, on="segment", how="left")
         .join(tables["reserve_summary"].select("segment", "reserve"), on="segment", how="left")
         .select(segment, pl.col(list(FIGURES)).cast(pl.Float64).fill_null(0.0))
         .with_columns(pl.when(has_policies).then(pl.col(NEED_POLICIES)))
+        .with_columns(pl.when(has_claims).then(pl.col(NEED_CLAIMS)))
         .sort("segment")
     )
-    if tables["reserve_summary"].is_empty():
-        figures = figures.with_columns(pl.when(has_claims).then(pl.col(NEED_CLAIMS)))
     values = pl.col(list(FIGURES))
     total = figures.select(pl.when(values.count() > 0).then(values.sum().round(6)).name.keep())
     if figures["result"].has_nulls():
@@ -78,4 +88,6 @@ def headline_rows(figures: pl.DataFrame, most_segments: int) -> list[list[str]]:
 
 
 def whole(value: float | None, blank: str = "") -> str:
-    return blank if value is None else f"{round(value):,}"
+    if value is None:
+        return blank
+    return f"{round(value):,}" if abs(value) < float("inf") else "unknown"

@@ -44,6 +44,11 @@ def write_page(path: Path, manifest: dict[str, Any], tables: dict[str, pl.DataFr
         segments=_segments(tables),
         pricing=views.pricing_view(tables["premiums"]),
         trial_balance=views.trial_balance_view(tables["journal"]),
+        broken=tables["validation"].filter(pl.col("outcome") != "passed"),
+        findings=tables["findings"]
+        .group_by("source", "rule", maintain_order=True)
+        .head(3)
+        .select("rule", "file", pl.col("row").cast(pl.String), "message"),
         plotly=get_plotlyjs(),
     )
     path.write_text(page, "utf-8")

@@ -8,11 +8,12 @@ from quarterclose.tasks.scoring.premiums import PREMIUMS
 from quarterclose.tasks.scoring.reserves import SUMMARY
 from quarterclose.tasks.steps import Step, stack
 from quarterclose.tasks.training.task import MODELS, SCORES
-from quarterclose.warehouse.store import Note
+from quarterclose.warehouse.store import Note, Stack
 
 # The tables that each task contributes.
 PUBLISHED = {
-    "validate": ["validation", "findings", "rejected_rows"],
+    "validate": ["validation", "findings", "rejected_rows", "reconciliation", "activity"],
+    "cut off": ["records"],
     "triangles": ["triangles"],
     "reserve": [
         "reserves",
@@ -48,6 +49,13 @@ def step_tables(steps: list[Step]) -> dict[str, pl.DataFrame]:
         for name in names if own else []:
             table = stack(own, name) if own[0].scope.segment else own[0].table(name)
             tables[name] = table.read()
+    ingested = {
+        step.task.removeprefix("ingest "): step.table("columns")
+        for step in steps
+        if step.task.startswith("ingest ")
+    }
+    if ingested:
+        tables["columns_read"] = Stack(ingested).read().rename({"segment": "source"})
     tables["steps"] = pl.DataFrame(
         [
             (step.task, step.scope.segment, step.status, step.seconds, step.scope.as_of, step.key)
@@ -60,6 +68,14 @@ def step_tables(steps: list[Step]) -> dict[str, pl.DataFrame]:
     return tables
 
 
+def note_table(steps: list[Step], run_notes: list[Note]) -> pl.DataFrame:
+    notes = [(level, None, message) for level, message in run_notes] + [
+        (level, step.scope.segment, message) for step in steps for level, message in step.notes
+    ]
+    schema = dict.fromkeys(["level", "segment", "message"], pl.String)
+    return pl.DataFrame(notes, schema=schema, orient="row")
+
+
 def result_tables(steps: list[Step], run_notes: list[Note]) -> dict[str, pl.DataFrame]:
     tables = {
         name: pl.DataFrame(schema={"segment": pl.String, **schema})
@@ -67,13 +83,6 @@ def result_tables(steps: list[Step], run_notes: list[Note]) -> dict[str, pl.Data
     } | step_tables(steps)
     for name in ("balances", "movements"):
         tables[name] = tables[name].select("group_id", pl.exclude("group_id"))
-    notes = [(level, None, message) for level, message in run_notes] + [
-        (level, step.scope.segment, message)
-        for step in steps
-        if not step.scope.opening
-        for level, message in step.notes
-    ]
-    tables["notes"] = pl.DataFrame(
-        notes, schema=dict.fromkeys(["level", "segment", "message"], pl.String), orient="row"
-    )
+    tables["notes"] = note_table([step for step in steps if not step.scope.opening], run_notes)
+    tables["opening_notes"] = note_table([step for step in steps if step.scope.opening], [])
     return tables | {"headline": headline(tables)}

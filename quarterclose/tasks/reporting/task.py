@@ -12,6 +12,7 @@ from quarterclose.tasks.reporting.results import result_tables, step_tables
 from quarterclose.tasks.reporting.text import write_csv
 from quarterclose.tasks.reporting.workbook import write_workbook
 from quarterclose.tasks.steps import Step, progress, step_task
+from quarterclose.tasks.validation.verdict import write_data_docs
 from quarterclose.warehouse.database import write_tables
 from quarterclose.warehouse.files import sha256, staged, write_record
 from quarterclose.warehouse.runs import DATABASE, MANIFEST, now
@@ -19,10 +20,14 @@ from quarterclose.warehouse.store import Note
 
 
 @contextmanager
-def _run_folder(folder: Path, manifest: dict[str, Any]) -> Iterator[Path]:
+def _run_folder(folder: Path, manifest: dict[str, Any], steps: list[Step]) -> Iterator[Path]:
     with staged(folder) as draft:
         draft.mkdir()
         yield draft
+        for validated in (step for step in steps if step.task == "validate"):
+            write_data_docs(validated, draft / "data_docs")
+            if (rejected := validated.table("rejected_rows").read()).height:
+                write_csv(rejected, draft / "rejected_rows.csv")
         files = {
             path.relative_to(draft).as_posix(): sha256(path)
             for path in sorted(draft.rglob("*"))
@@ -35,7 +40,7 @@ def _run_folder(folder: Path, manifest: dict[str, Any]) -> Iterator[Path]:
 def report(folder: Path, manifest: dict[str, Any], steps: list[Step], notes: list[Note]) -> None:
     progress.debug("report")
     tables = result_tables(steps, notes)
-    with _run_folder(folder, manifest | {"status": "completed"}) as draft:
+    with _run_folder(folder, manifest | {"status": "completed"}, steps) as draft:
         write_tables(draft / DATABASE, tables)
         journal = tables["journal"].with_columns(as_of=pl.lit(manifest["as_of"]))
         if manifest["simulated"]:
@@ -48,9 +53,7 @@ def report(folder: Path, manifest: dict[str, Any], steps: list[Step], notes: lis
 
 def record_failure(folder: Path, manifest: dict[str, Any], steps: list[Step], error: str) -> None:
     """Keep what explains a failed run: its steps and any rejected rows, but no figures."""
-    kept = ("steps", "validation", "findings", "rejected_rows")
+    kept = ("steps", "validation", "findings", "rejected_rows", "reconciliation", "columns_read")
     tables = {name: table for name, table in step_tables(steps).items() if name in kept}
-    with _run_folder(folder, manifest | {"status": "failed", "error": error}) as draft:
+    with _run_folder(folder, manifest | {"status": "failed", "error": error}, steps) as draft:
         write_tables(draft / DATABASE, tables)
-        if "rejected_rows" in tables and tables["rejected_rows"].height:
-            write_csv(tables["rejected_rows"], draft / "rejected_rows.csv")

@@ -10,13 +10,18 @@ from quarterclose.actuarial.triangles.triangle import MEASURES
 from quarterclose.tasks.reporting import text, views
 from quarterclose.tasks.reporting.headline import FIGURES
 
-SHEET_ROWS = 1_048_000
+SHEET_ROWS, FINDINGS_SHOWN = 1_048_000, 10_000
 MONEY = "#,##0.00;-#,##0.00;0.00"
 
 
 def write_workbook(path: Path, manifest: dict[str, Any], tables: dict[str, pl.DataFrame]) -> None:
     # Users' text must never become a formula or a link.
-    options = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
+    options = {
+        "strings_to_formulas": False,
+        "strings_to_urls": False,
+        "in_memory": True,
+        "nan_inf_to_errors": True,
+    }
     heading = [text.title(manifest), text.subtitle(manifest)]
     if manifest["simulated"]:
         heading.append(text.SIMULATED)
@@ -59,6 +64,8 @@ def _sheets(tables: dict[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
         "Pricing": views.pricing_view(tables["premiums"]),
         "Controls": tables["controls"],
         "Validation": tables["validation"],
+        "Reconciliation": tables["reconciliation"],
+        "Findings": tables["findings"].head(FINDINGS_SHOWN),
     }
 
 

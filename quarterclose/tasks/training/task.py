@@ -9,6 +9,7 @@ from quarterclose.actuarial.inflation import PriceLevel
 from quarterclose.actuarial.periods import period_start, years_after
 from quarterclose.actuarial.triangles.triangle import Triangle
 from quarterclose.errors import InputError, did_you_mean, listing
+from quarterclose.tasks.ingestion.headers import factor_name
 from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Note, Output
 
@@ -58,6 +59,7 @@ def _train(
     from quarterclose.actuarial.pricing.tariff import candidate_factors, train_tariff
 
     candidates = candidate_factors(policies)
+    factors = factors and [factor_name(name) for name in factors]
     for name in factors or []:
         if name not in candidates:
             raise InputError(
@@ -67,7 +69,12 @@ def _train(
     chosen = [candidates[name] for name in (candidates if factors is None else factors)]
     triangle = Triangle.from_cells(cells)
     prices = PriceLevel.at(index, as_of, future_inflation)
-    cost = _real_ultimate(claims, cash_flows, triangle, prices, as_of)
+    covered = triangle.origin_month[triangle.premium > 0].tolist()
+    claims = claims.filter(period_start(pl.col("accident_date"), triangle.months).is_in(covered))
+    future = cash_flows.filter(pl.col("origin_month").is_in(covered))
+    level = prices.level(future.select(years_after(pl.col("payment_date"), as_of)).to_series())
+    # The selected ultimates at valuation-date prices.
+    cost = float(claims["indexed_paid"].sum() + (future["amount"].to_numpy() / level).sum())
     trained = train_tariff(policies, claims, triangle, cost, chosen, as_of, seed)
     if trained is None:
         message = (
@@ -97,18 +104,3 @@ def _train(
         notes.append(Note("assumed", f"Too many distinct values to rate on: {listing(unused)}."))
     model_scores = pl.DataFrame(scores, schema=SCORES, orient="row")
     return Output({"models": tariff.to_frame(), "model_scores": model_scores}, notes)
-
-
-def _real_ultimate(
-    claims: pl.DataFrame,
-    cash_flows: pl.DataFrame,
-    triangle: Triangle,
-    prices: PriceLevel,
-    as_of: date,
-) -> float:
-    """The selected ultimates at valuation-date prices, for origins that the policies cover."""
-    covered = triangle.origin_month[triangle.premium > 0].tolist()
-    past = claims.filter(period_start(pl.col("accident_date"), triangle.months).is_in(covered))
-    future = cash_flows.filter(pl.col("origin_month").is_in(covered))
-    level = prices.level(future.select(years_after(pl.col("payment_date"), as_of)).to_series())
-    return float(past["indexed_paid"].sum() + (future["amount"].to_numpy() / level).sum())

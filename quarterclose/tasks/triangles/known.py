@@ -19,7 +19,10 @@ from quarterclose.settings.model import Economy
 from quarterclose.tasks.ingestion.inputs import ingested_tables, rows_of
 from quarterclose.tasks.ingestion.schemas import WHOLE_BOOK
 from quarterclose.tasks.steps import Scope, Step, step_task
+from quarterclose.tasks.validation.findings import PLACE, without
 from quarterclose.warehouse.store import Note, Output
+
+CHECKED = ["triangles", "yield_curve", "inflation", "policies_aside", "claims_aside"]
 
 
 @step_task("cut off{scope.suffix}")
@@ -31,18 +34,24 @@ def cut_off(scope: Scope, ingested: dict[str, Step], checked: Step, period_opens
         period_opens=period_opens,
         months=MONTHS[scope.settings.triangles.grain],
         economy=scope.settings.economy,
-        triangles=checked.table("triangles"),
-        **ingested_tables(ingested, "policies", "claims", "yield_curve", "inflation"),
+        **{name: checked.table(name) for name in CHECKED},
+        **ingested_tables(ingested, "policies", "claims"),
     )
 
 
 def _cut_off(
     as_of: date, period_opens: date, months: int, economy: Economy, **tables: pl.DataFrame
 ) -> Output:
-    policies = policies_known_at(rows_of(tables, "policies"), as_of).drop("file", "row")
-    transactions = link_claims(rows_of(tables, "claims"), rows_of(tables, "policies"), WHOLE_BOOK)
+    written, transactions = (
+        without(rows_of(tables, name), tables[f"{name}_aside"]).drop(PLACE)
+        for name in ("policies", "claims")
+    )
+    policies = policies_known_at(written, as_of)
+    transactions = link_claims(
+        transactions.with_columns(pl.col("paid").fill_null(0.0)), written, WHOLE_BOOK
+    )
     movements = movements_known_at(transactions, as_of)
-    index = rows_of(tables, "inflation").select("date", "index").filter(pl.col("date") <= as_of)
+    index = tables["inflation"].select("date", "index").filter(pl.col("date") <= as_of)
     prices = PriceLevel.at(index, as_of, economy.future_inflation)
     cells = (
         tables["triangles"]
@@ -50,7 +59,7 @@ def _cut_off(
         .select("segment", *CELLS.names())
         .sort("segment", "origin_month", "lag")
     )
-    curve = curve_at(rows_of(tables, "yield_curve"), as_of)
+    curve = curve_at(tables["yield_curve"], as_of)
     if economy.discount_rate is not None:
         curve = pl.DataFrame({"maturity": [1.0], "rate": [economy.discount_rate]})
     # Taken straight from the source rows, for the close to be checked against.
@@ -63,10 +72,22 @@ def _cut_off(
         ]
     )
     totals = pl.concat([paid, policies.select("segment", "premium")], how="diagonal")
+    claims = summarise_claims(movements, as_of, period_opens, prices)
+    used = {
+        "policies": policies["premium"],
+        "claims": movements["paid"],
+        "triangles": cells["paid"],
+    }
     return Output(
         {
             "policies": policies,
-            "claims": summarise_claims(movements, as_of, period_opens, prices),
+            "claims": claims,
+            "records": _records(policies, claims),
+            "used": pl.DataFrame(
+                [(name, len(amounts), round(amounts.sum(), 4)) for name, amounts in used.items()],
+                schema={"source": pl.String, "rows": pl.Int64, "amount": pl.Float64},
+                orient="row",
+            ),
             "increments": period_increments(movements, months),
             "cells": cells,
             "curve": curve,
@@ -83,6 +104,17 @@ def _cut_off(
     )
 
 
+def _records(policies: pl.DataFrame, claims: pl.DataFrame) -> pl.DataFrame:
+    """The ids that this close holds, for the next to check that none has vanished."""
+    incurred = pl.col("paid") + pl.col("case_reserve")
+    return pl.concat(
+        [
+            policies.select(source=pl.lit("policies"), id="policy_id", amount="premium"),
+            claims.select(source=pl.lit("claims"), id="claim_id", amount=incurred),
+        ]
+    )
+
+
 def _notes(
     tables: dict[str, pl.DataFrame],
     policies: pl.DataFrame,
@@ -93,7 +125,7 @@ def _notes(
     if curve.is_empty():
         message = "Nothing is discounted. Add a yield_curve file, or set economy.discount_rate."
         notes.append(Note("skipped", message))
-    elif "yield_curve" in tables and tables["yield_curve"]["date"].is_null().all():
+    elif tables["yield_curve"]["date"].has_nulls():
         notes.append(Note("assumed", "The yield curve has no date, so it serves every date."))
     if policies.height and "claims" in tables and index.is_empty():
         message = "Past claims are not indexed for pricing. Add an inflation file."

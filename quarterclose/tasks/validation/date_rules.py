@@ -1,45 +1,85 @@
-"""Rules that the data must meet to be valued at a given date."""
+"""Rules on the period being closed."""
 
-from collections.abc import Iterator
 from datetime import date
 
 import polars as pl
 
 from quarterclose.actuarial.curves import curve_at
-from quarterclose.actuarial.periods import month_of, months_before
-from quarterclose.actuarial.triangles.triangle import VALUATION_MONTH
-from quarterclose.tasks.validation.rules import broken, finding
+from quarterclose.actuarial.periods import month_of, months_before, period_label
+from quarterclose.settings.validation import Validation
+from quarterclose.tasks.validation.findings import about_file, one
+from quarterclose.tasks.validation.row_rules import Faults
+
+# Fewer rows than this in a period can jump by chance.
+TELLING_ROWS = 50
+MONTH, ROWS = pl.col("month"), pl.col("rows")
 
 
-def diagonal_rule(cells: pl.DataFrame, day: date) -> Iterator[pl.DataFrame]:
-    """An origin's cells must reach `day`, unless they already reach the triangle's last lag."""
-    month = month_of(day)
-    begun = cells.filter(pl.col("origin_month") <= month, pl.col("paid").is_not_null())
-    out_of_step = (month + 1 - pl.col("origin_month")) % pl.col("origin_months") != 0
-    if months := begun.filter(out_of_step)["origin_months"].to_list():
-        message = f"the triangles develop every {months[0]} months and have no diagonal at {day}"
-        yield finding("triangles", "diagonal", message)
-        return
-    known_lag = pl.col("lag").filter(month >= VALUATION_MONTH).max()
-    due = (month + 1 - pl.col("origin_month")) // pl.col("origin_months")
-    origins = (
-        begun.group_by("segment", "origin", maintain_order=True)
-        .agg(pl.col("file", "row", "origin_month", "origin_months").last(), known=known_lag)
-        .with_columns(pl.col("known").fill_null(0))
-    )
-    last_lag = pl.col("known").max().over("segment").clip(lower_bound=1)
-    short = pl.col("known") < pl.min_horizontal(due, last_lag)
-    message = f"segment {{}}, origin {{}} has no paid amount at {day} (lag {{}})"
-    yield broken("triangles", "diagonal", origins, short, message, "segment", "origin", due)
-
-
-def curve_date_rule(curves: pl.DataFrame, day: date) -> Iterator[pl.DataFrame]:
+def curve_date_rule(curves: pl.DataFrame, day: date) -> Faults:
     if curve_at(curves, day).is_empty():
-        yield finding("yield_curve", "curve_date", f"no curve is dated {day}")
+        yield one("curve_date", f"no curve is dated {day}")
 
 
-def stale_extract_rule(activity: pl.DataFrame, day: date) -> Iterator[pl.DataFrame]:
-    """`activity` holds each distinct transaction date."""
-    known = activity.filter(pl.col("transaction_date") <= day)["transaction_date"].sort()
-    if len(known) and known[-1] <= months_before(day, 12):
-        yield finding("claims", "stale_extract", f"the last transaction by {day} is on {known[-1]}")
+def index_reach_rule(index: pl.DataFrame, claims: pl.DataFrame, day: date) -> Faults:
+    known = index.filter(pl.col("date") <= day)["date"].sort()
+    if known.is_empty() or known[-1] <= months_before(day, 12):
+        yield one("gaps", f"the index has no value in the year to {day}")
+    elif claims.height and claims["month"].sort()[0] < month_of(known[0]) - 12:
+        yield one("gaps", f"the index starts on {known[0]}, so earlier payments take that level")
+
+
+def stale_extract_rule(claims: pl.DataFrame, opens: date, day: date) -> Faults:
+    """Silence for a year; or for the period, in a book that was busy in the one before."""
+    if claims.is_empty():
+        return
+    last, months = claims["month"].sort()[-1], month_of(day) - month_of(opens)
+    busy = claims.filter(month_of(opens) - months < MONTH)["rows"].sum() >= TELLING_ROWS
+    if last <= month_of(day) - 12 or (busy and last <= month_of(opens)):
+        yield one(
+            "stale_extract", f"there is no transaction after {period_label(last, 1)}, up to {day}"
+        )
+
+
+def jump_rules(used: pl.DataFrame, opens: date, day: date, settings: Validation) -> Faults:
+    """One input's closing period against the one before, by segment."""
+    start, months = month_of(opens), month_of(day) - month_of(opens)
+    before, now = MONTH.is_between(start - months + 1, start), start < MONTH
+    amount = pl.col("amount")
+    periods = (
+        used.group_by("segment")
+        .agg(
+            rows_before=ROWS.filter(before).sum(),
+            rows_now=ROWS.filter(now).sum(),
+            amount_before=amount.filter(before).sum().round(2),
+            amount_now=amount.filter(now).sum().round(2),
+            usual_months=MONTH.filter(before).n_unique(),
+            last_month=MONTH.max(),
+        )
+        .sort("segment")
+    )
+    telling = periods.filter(pl.max_horizontal("rows_before", "rows_now") >= TELLING_ROWS)
+
+    def jumped(name: str) -> pl.Expr:
+        then, since = pl.col(f"{name}_before"), pl.col(f"{name}_now")
+        return (since - then).abs() > settings.volume_jump * then.abs()
+
+    yield about_file(
+        "volume",
+        telling.filter(jumped("rows") | jumped("amount")),
+        "segment {} has {} rows for {} in the period, after {} rows for {}",
+        *("segment", "rows_now", "amount_now", "rows_before", "amount_before"),
+        amount=pl.col("amount_now") - pl.col("amount_before"),
+    )
+    cut_short = (pl.col("usual_months") == months) & (pl.col("last_month") < month_of(day))
+    message = "segment {} has no row in the period's last month"
+    yield about_file("volume", telling.filter(cut_short), message, "segment")
+    if min(periods["rows_before"].sum(), periods["rows_now"].sum()) >= TELLING_ROWS:
+        then, since = (pl.col(name) / pl.col(name).sum() for name in ("rows_before", "rows_now"))
+        shares = periods.with_columns(then=then, since=since)
+        yield about_file(
+            "mix",
+            shares.filter((pl.col("since") - pl.col("then")).abs() > settings.mix_jump),
+            "segment {} has {}% of the period's rows, after {}%",
+            "segment",
+            *((pl.col(name) * 100).round(1) for name in ("since", "then")),
+        )

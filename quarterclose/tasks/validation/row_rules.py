@@ -1,94 +1,124 @@
-"""Rules that hold whatever the valuation date."""
+"""Rules that several inputs share, and those for policies and market data."""
 
 from collections.abc import Iterator
 
+import numpy as np
 import polars as pl
 
-from quarterclose.actuarial.periods import EARLIEST_YEAR, LATEST_YEAR
-from quarterclose.tasks.validation.rules import broken
+from quarterclose.actuarial.cover import CONTRACT
+from quarterclose.actuarial.periods import EARLIEST_YEAR, LATEST_YEAR, month_number
+from quarterclose.tasks.ingestion.request import flagged
+from quarterclose.tasks.validation.findings import about_file
 
-Findings = Iterator[pl.DataFrame]
-MOST_LAGS = 1200
-
-
-def _date_range(source: str, rows: pl.DataFrame) -> Findings:
-    for name in rows.select(pl.selectors.date().exclude("term_start")).columns:
-        plausible = pl.col(name).dt.year().is_between(EARLIEST_YEAR, LATEST_YEAR)
-        yield broken(source, "date_range", rows, ~plausible, f"{name} is {{}}", name)
+Faults = Iterator[pl.DataFrame]
+STRAY_YEARS = 10
 
 
-def _date_order(source: str, rows: pl.DataFrame, first: str, then: str) -> pl.DataFrame:
-    message = f"{then} {{}} is before {first} {{}}"
-    return broken(source, "date_order", rows, pl.col(then) < pl.col(first), message, then, first)
-
-
-def _unique(source: str, rows: pl.DataFrame, *key: str) -> pl.DataFrame:
-    message = ", ".join(f"{name} {{}}" for name in key) + " is given more than once"
-    return broken(source, "keys", rows, pl.struct(key).is_duplicated(), message, *key)
-
-
-def currency_rule(source: str, rows: pl.DataFrame, currency: str | None) -> pl.DataFrame:
-    other = pl.col("currency").str.to_uppercase() != (currency or "").upper()
-    message = "currency is {}, but the book's is {}"
-    return broken(source, "currency", rows, other, message, "currency", pl.lit(currency))
-
-
-def policy_rules(rows: pl.DataFrame) -> Findings:
-    yield from _date_range("policies", rows)
-    yield _date_order("policies", rows, "inception_date", "expiry_date")
-    yield _date_order("policies", rows, "inception_date", "cancel_date")
-    yield _unique("policies", rows, "policy_id", "inception_date")
-    yield broken(
-        "policies", "value_range", rows, pl.col("exposure") < 0, "exposure is {}", "exposure"
-    )
-
-
-def claim_rules(rows: pl.DataFrame, has_policies: bool) -> Findings:
-    """`rows` are linked to their policies."""
-    yield from _date_range("claims", rows)
-    yield _date_order("claims", rows, "accident_date", "report_date")
-    yield _date_order("claims", rows, "accident_date", "transaction_date")
-    for name in ("accident_date", "policy_id"):
-        first = pl.col(name).first().over("segment", "claim_id")
-        message = f"claim {{}} has {name} {{}} here but {{}} in its first row"
-        yield broken(
-            "claims", "keys", rows, pl.col(name) != first, message, "claim_id", name, first
+def year_rules(rows: pl.DataFrame, name: str, year: pl.Expr, stray: bool = True) -> Faults:
+    """A mistyped year would stretch a triangle, or move money past the valuation date."""
+    years = rows.select(year.alias("year")).drop_nulls().group_by("year").len().sort("year")
+    plausible = pl.col("year").is_between(EARLIEST_YEAR, LATEST_YEAR)
+    if not years.select(plausible.all()).item():
+        message = f"{name} {{}} is not in the years {EARLIEST_YEAR} to {LATEST_YEAR}"
+        yield flagged(
+            "date_range", rows, ~year.is_between(EARLIEST_YEAR, LATEST_YEAR), message, name
         )
-    if has_policies:
-        orphan = pl.col("policy_id").is_not_null() & pl.col("term_start").is_null()
-        yield broken("claims", "no_policy", rows, orphan, "policy {} is not known", "policy_id")
-    homeless = pl.col("segment").is_null()
-    yield broken("claims", "no_segment", rows, homeless, "claim {} has no segment", "claim_id")
+    years = years.filter(plausible)
+    run = np.cumsum(np.diff(years["year"], prepend=years["year"].head(1)) > STRAY_YEARS)
+    if stray and run.any():
+        main = np.bincount(run, years["len"]).argmax()
+        apart = year.is_in(years["year"].filter(run != main).implode())
+        yield flagged("stray_date", rows, apart, f"{name} {{}} is far from the others", name)
 
 
-def triangle_rules(rows: pl.DataFrame, dated: bool) -> Findings:
-    if dated:
-        plausible = (pl.col("origin_month") // 12).is_between(EARLIEST_YEAR, LATEST_YEAR)
-        message = "origin {} is not a calendar period, such as 2025 or 2025Q4"
-        yield broken("triangles", "date_range", rows, ~plausible, message, "origin")
-    message = f"lag is {{}}; it runs from 1, the origin period itself, to at most {MOST_LAGS}"
-    yield broken(
-        "triangles", "date_range", rows, ~pl.col("lag").is_between(1, MOST_LAGS), message, "lag"
+def date_order(rows: pl.DataFrame, first: str, then: str) -> pl.DataFrame:
+    message = f"{then} {{}} is before {first} {{}}"
+    return flagged("date_order", rows, pl.col(then) < pl.col(first), message, then, first)
+
+
+def unique(rows: pl.DataFrame, *key: str, rule: str = "keys") -> pl.DataFrame:
+    message = ", ".join(f"{name} {{}}" for name in key) + " is also in row {}"
+    again = ~pl.struct(key).is_first_distinct() & pl.col(key[-1]).is_not_null()
+    return flagged(rule, rows, again, message, *key, pl.col("row").first().over(key))
+
+
+def currency_rule(rows: pl.DataFrame, currency: str | None) -> pl.DataFrame:
+    """The book's currency may carry a unit, as in "USD thousands"."""
+    other = pl.col("currency").str.to_uppercase() != (currency or "").upper().split(" ")[0]
+    message = "currency is {}, but the book's is {}"
+    return flagged("currency", rows, other, message, "currency", pl.lit(currency, pl.String))
+
+
+def segment_rule(rows: pl.DataFrame, declared: list[str] | None) -> Faults:
+    """Segments must be among those declared; and `Motor` beside `motor` is one segment misspelt."""
+    segment = pl.col("segment")
+    counts = rows.group_by(segment).len().drop_nulls().sort("len", segment, descending=True)
+    if declared is not None:
+        unknown = counts.filter(~segment.is_in(declared))
+        message = "segment {} is not in book.segments"
+    else:
+        unknown = counts.filter(~segment.str.to_lowercase().is_first_distinct())
+        message = "segment {} differs from another only in case"
+    if unknown.height:
+        yield flagged(
+            "unknown_segment", rows, segment.is_in(unknown["segment"].implode()), message, segment
+        )
+
+
+def policy_rules(rows: pl.DataFrame) -> Faults:
+    for name in ("inception_date", "expiry_date", "cancel_date"):
+        yield from year_rules(rows, name, pl.col(name).dt.year(), stray=name == "inception_date")
+    yield date_order(rows, "inception_date", "expiry_date")
+    yield date_order(rows, "term_start", "cancel_date").with_columns(
+        pl.col("message").str.replace("term_start", "inception_date")
     )
-    yield _unique("triangles", rows, "segment", "origin", "lag")
-    months = pl.col("origin_months")
-    mixed = months != months.first().over("segment")
-    message = "origin {} is of another length than its segment's first origin"
-    yield broken("triangles", "keys", rows, mixed, message, "origin")
+    yield unique(rows, "policy_id", "inception_date", rule="repeated_policy")
+    for name in ("exposure", "limit", "deductible"):
+        yield flagged("value_range", rows, pl.col(name) < 0, f"{name} is {{}}", name)
+    if rows.select((pl.col("inception_date") != pl.col("term_start")).any()).item():
+        segment = pl.col("segment")
+        moved = segment != segment.sort_by("inception_date").first().over(CONTRACT)
+        yield flagged(
+            "keys", rows, moved, "an endorsement moves policy {} to {}", "policy_id", segment
+        )
+    if rows.select((pl.col("premium") < 0).any()).item():
+        total = pl.col("premium").sum().over(CONTRACT).round(6)
+        message = "policy {} has a premium of {} in all"
+        yield flagged("negative_balance", rows, total < 0, message, "policy_id", total)
 
 
-def curve_rules(rows: pl.DataFrame) -> Findings:
-    yield _unique("yield_curve", rows, "date", "maturity")
-    undated = pl.col("date").is_null() & pl.col("date").is_not_null().any()
-    yield broken("yield_curve", "keys", rows, undated, "maturity {} has no date", "maturity")
-    message = "maturity is {}; give years above zero"
-    yield broken("yield_curve", "value_range", rows, pl.col("maturity") <= 0, message, "maturity")
+def curve_rules(rows: pl.DataFrame) -> Faults:
+    day, maturity = pl.col("date"), pl.col("maturity")
+    yield from year_rules(rows, "date", day.dt.year(), stray=False)
+    yield unique(rows, "date", "maturity")
+    undated = day.is_null() & day.is_not_null().any()
+    yield flagged("keys", rows, undated, "maturity {} has no date", maturity)
+    yield flagged(
+        "value_range", rows, maturity <= 0, "maturity is {}; give years above 0", maturity
+    )
     implausible = ~pl.col("rate").is_between(-0.1, 0.5)
-    message = "rate is {}; write 3% as 0.03"
-    yield broken("yield_curve", "value_range", rows, implausible, message, "rate")
+    yield flagged("value_range", rows, implausible, "rate is {}; write 3% as 0.03 or 3%", "rate")
+    points = rows.select(day, maturity).drop_nulls().unique()
+    usual = points.group_by(maturity).len().filter(pl.col("len") * 2 >= points["date"].n_unique())
+    absent = (
+        points.select(day.unique())
+        .join(usual, how="cross")
+        .join(points, on=["date", "maturity"], how="anti")
+        .sort(day, maturity)
+    )
+    yield about_file(
+        "gaps", absent, "the curve at {} lacks maturity {}, which others have", day, maturity
+    )
 
 
-def index_rules(rows: pl.DataFrame) -> Findings:
-    yield _unique("inflation", rows, "date")
-    message = "index is {}; give price levels above zero, not rates"
-    yield broken("inflation", "value_range", rows, pl.col("index") <= 0, message, "index")
+def index_rules(rows: pl.DataFrame) -> Faults:
+    day, index = pl.col("date"), pl.col("index")
+    yield from year_rules(rows, "date", day.dt.year(), stray=False)
+    yield unique(rows, "date")
+    yield flagged(
+        "value_range", rows, index <= 0, "index is {}; give price levels, not rates", index
+    )
+    rows = rows.sort(day)
+    step = month_number(day).diff()
+    message = "no value between {} and {}; the index is interpolated"
+    yield flagged("gaps", rows, step > step.filter(step > 0).min(), message, day.shift(), day)

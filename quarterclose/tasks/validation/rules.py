@@ -1,102 +1,162 @@
-"""The data rules. docs/validation.md lists them for users."""
+"""The data rules, and what each does when broken. docs/validation.md lists them for users."""
 
 from dataclasses import dataclass
 
-import polars as pl
-
 from quarterclose.errors import InputError, did_you_mean
-from quarterclose.settings.validation import Action, Validation
+from quarterclose.settings.validation import Action, RuleSetting, Validation
 
-FINDINGS = pl.Schema(
-    {
-        "source": pl.String,
-        "file": pl.Int16,
-        "row": pl.Int64,
-        "rule": pl.String,
-        "message": pl.String,
-    }
-)
+RECORDS = ("policies", "claims")
+MONEY = (*RECORDS, "triangles")
+MARKET = ("yield_curve", "inflation")
+EVERY = (*MONEY, *MARKET, "control_totals")
+# The actions that a rule allows, its default first. A row that breaks a rule with no "warn"
+# cannot be used; a rule with no "quarantine" is not about single rows.
+UNUSABLE: tuple[Action, ...] = ("fail", "quarantine")
+SUSPECT: tuple[Action, ...] = ("fail", "warn", "quarantine")
+ODD: tuple[Action, ...] = ("warn", "fail", "quarantine")
+SERIOUS: tuple[Action, ...] = ("fail", "warn")
+NOTABLE: tuple[Action, ...] = ("warn", "fail")
+ESSENTIAL: tuple[Action, ...] = ("fail",)
 
 
 @dataclass(frozen=True)
 class Rule:
     sources: tuple[str, ...]
+    actions: tuple[Action, ...]
     expects: str
     remedy: str
-    # The default comes first. A rule offers "warn" only if the close can use a row that breaks it.
-    actions: tuple[Action, ...] = ("fail",)
 
 
-EVERY = ("policies", "claims", "triangles", "yield_curve", "inflation")
 RULES = {
-    "types": Rule(EVERY, "Every value is of its column's type", "Correct the value"),
+    "types": Rule(EVERY, UNUSABLE, "Every value is of its column's type", "Correct the value"),
+    "blank_amount": Rule(("claims",), SUSPECT, "Paid is never blank", "Write 0 for no payment"),
     "date_range": Rule(
-        ("policies", "claims", "triangles"), "Dates and lags are plausible", "Correct the value"
+        (*MONEY, *MARKET), UNUSABLE, "Dates and lags are within the limits", "Correct the value"
     ),
-    "date_order": Rule(("policies", "claims"), "Dates are in order", "Correct the dates"),
-    "keys": Rule(EVERY, "Each key has one meaning", "Remove or correct the row"),
+    "stray_date": Rule(
+        MONEY, SUSPECT, "No date lies ten years apart from all the rest", "Correct the year"
+    ),
+    "date_order": Rule(RECORDS, UNUSABLE, "Dates are in order", "Correct the dates"),
+    "keys": Rule(
+        (*MONEY, *MARKET), UNUSABLE, "Each key has one meaning", "Correct or remove the row"
+    ),
+    "duplicates": Rule(("claims",), SUSPECT, "No payment is repeated exactly", "Remove the copy"),
+    "repeated_claim": Rule(
+        ("claims",), SUSPECT, "A loss run lists a claim once", "Remove the copy"
+    ),
+    "repeated_policy": Rule(
+        ("policies",), SUSPECT, "A policy has one row for each start date", "Remove the copy"
+    ),
     "value_range": Rule(
-        ("policies", "yield_curve", "inflation"), "Values are in range", "Correct the value"
+        ("policies", *MARKET), UNUSABLE, "Values are in range", "Correct the value"
     ),
     "currency": Rule(
-        ("policies", "claims"), "Amounts are in the book's currency", "Convert the amounts"
+        RECORDS, UNUSABLE, "Amounts are in the book's currency", "Convert the amounts"
+    ),
+    "no_segment": Rule(
+        ("claims",), UNUSABLE, "A claim has a segment", "Give it a segment or a policy"
+    ),
+    "unknown_segment": Rule(
+        MONEY, SUSPECT, "Segments are known, and a claim's is its policy's", "Correct the segment"
     ),
     "no_policy": Rule(
-        ("claims",), "A claim's policy is in the policies file", "Add the policy", ("fail", "warn")
+        ("claims",), SUSPECT, "A claim's policy is in the policies", "Add the policy"
     ),
-    "no_segment": Rule(("claims",), "A claim has a segment", "Give the segment or the policy"),
+    "uninsured_segment": Rule(
+        ("claims",), ODD, "A claim's segment has policies", "Correct the segment, or add policies"
+    ),
+    "outside_cover": Rule(("claims",), ODD, "An accident is within its cover", "Check the dates"),
+    "over_limit": Rule(("claims",), ODD, "A claim's payments are within the limit", "Check them"),
+    "negative_balance": Rule(
+        MONEY, ODD, "Amounts to date and case reserves are not negative", "Check the signs"
+    ),
+    "superseded": Rule(
+        ("triangles",),
+        ("quarantine", "fail"),
+        "A segment has claim transactions or triangles, not both",
+        "Remove one",
+    ),
+    "layout": Rule(
+        ("claims", "triangles"), NOTABLE, "Amounts behave as their layout says", "Check the layout"
+    ),
+    "totals_row": Rule(RECORDS, SERIOUS, "A totals row agrees with its rows", "Look for lost rows"),
+    "control_totals": Rule(
+        ("control_totals",), SERIOUS, "Totals agree with the ledger's", "Reconcile the extract"
+    ),
+    "gaps": Rule(("claims", "triangles", *MARKET), NOTABLE, "Series have no gaps", "Fill the gap"),
     "diagonal": Rule(
         ("triangles",),
+        ESSENTIAL,
         "Each origin has a cell at the valuation date",
         "Add the diagonal, or close at a date that the triangles reach",
     ),
     "curve_date": Rule(
-        ("yield_curve",), "There is a curve at the valuation date", "Add that date's curve"
+        ("yield_curve",),
+        ESSENTIAL,
+        "There is a curve at the valuation date",
+        "Add that date's curve",
     ),
     "stale_extract": Rule(
-        ("claims",),
-        "There is a transaction in the year to the valuation date",
-        "Check --as-of and the extract",
-        ("fail", "warn"),
+        ("claims",), SERIOUS, "The extract reaches the period", "Check --as-of and the extract"
+    ),
+    "volume": Rule(
+        RECORDS, NOTABLE, "The period's volume is like the last one's", "Check the extract"
+    ),
+    "mix": Rule(
+        RECORDS, NOTABLE, "The mix of segments is like the last period's", "Check the extract"
+    ),
+    "history": Rule(
+        MONEY, NOTABLE, "Closed periods' amounts have not changed", "Check the correction"
+    ),
+    "vanished": Rule(
+        MONEY, SERIOUS, "What the last close held is still there", "Supply the full history"
     ),
 }
 
 
-def action_of(rule: str, settings: Validation) -> Action:
-    chosen = settings.rules.get(rule)
-    return chosen.action if chosen and chosen.action else RULES[rule].actions[0]
+@dataclass(frozen=True)
+class Treatment:
+    """A rule's action and tolerances for one input."""
+
+    rule: Rule
+    action: Action
+    max_rows: int | None
+    max_amount: float | None
+
+    @classmethod
+    def of(cls, source: str, name: str, settings: Validation) -> "Treatment":
+        chosen = settings.rules.get(f"{source}.{name}") or settings.rules.get(name, RuleSetting())
+        rule = RULES[name]
+        return cls(rule, chosen.action or rule.actions[0], chosen.max_rows, chosen.max_amount)
+
+    @property
+    def has_tolerance(self) -> bool:
+        return self.max_rows is not None or self.max_amount is not None
+
+    @property
+    def sets_aside(self) -> bool:
+        """Rows are quarantined when asked, or when they are tolerated but cannot be used."""
+        unusable = "warn" not in self.rule.actions
+        return self.action == "quarantine" or (unusable and self.has_tolerance)
 
 
 def check_settings(settings: Validation) -> None:
-    for name in settings.rules:
+    for key in settings.rules:
+        source, _, name = key.rpartition(".")
+        setting = f"validation.rules.{key}"
         if name not in RULES:
+            raise InputError(f"Unknown setting '{setting}'. {did_you_mean(name, RULES)}")
+        if source and source not in RULES[name].sources:
             raise InputError(
-                f"Unknown setting 'validation.rules.{name}'. {did_you_mean(name, RULES)}"
+                f"Unknown setting '{setting}'. {did_you_mean(source, RULES[name].sources)}"
             )
-        if (action := action_of(name, settings)) not in RULES[name].actions:
+        treatment = Treatment.of(source, name, settings)
+        if treatment.action not in treatment.rule.actions:
             raise InputError(
-                f"validation.rules.{name}.action cannot be '{action}'. "
-                f"Choose from: {', '.join(RULES[name].actions)}."
+                f"{setting}.action cannot be '{treatment.action}'. "
+                f"Choose from: {', '.join(treatment.rule.actions)}."
             )
-
-
-def broken(
-    source: str, rule: str, rows: pl.DataFrame, when: pl.Expr, message: str, *values: str | pl.Expr
-) -> pl.DataFrame:
-    """A finding for each row where `when` holds, with `values` put into the message."""
-    shown = [
-        (pl.col(value) if isinstance(value, str) else value).cast(pl.String).fill_null("blank")
-        for value in values
-    ]
-    return rows.filter(when).select(
-        source=pl.lit(source),
-        file="file",
-        row="row",
-        rule=pl.lit(rule),
-        message=pl.format(message, *shown),
-    )
-
-
-def finding(source: str, rule: str, message: str) -> pl.DataFrame:
-    """A finding about a whole file."""
-    return pl.DataFrame([(source, None, None, rule, message)], schema=FINDINGS, orient="row")
+        if treatment.rule.actions == ESSENTIAL and treatment.has_tolerance:
+            raise InputError(
+                f"{setting} can have no tolerance: a close needs it. Remove the setting."
+            )

@@ -1,154 +1,162 @@
-"""The check and validate tasks. Checking reads every row, so it is kept apart from the date."""
+"""The validate task: rules on the period and its history, and the verdict on them all."""
 
+import tempfile
+from collections.abc import Iterator, Mapping
 from datetime import date
+from pathlib import Path
 
 import polars as pl
 
-from quarterclose.actuarial.triangles.linking import link_claims
-from quarterclose.errors import DataError
 from quarterclose.settings.validation import Validation
-from quarterclose.tasks.ingestion.inputs import ingested_tables, rows_of
-from quarterclose.tasks.ingestion.schemas import SCHEMAS, WHOLE_BOOK
+from quarterclose.tasks.ingestion.schemas import AMOUNTS
 from quarterclose.tasks.steps import Scope, Step, step_task
-from quarterclose.tasks.validation import date_rules, row_rules
-from quarterclose.tasks.validation.judge import judge
-from quarterclose.tasks.validation.rules import FINDINGS, RULES, action_of
-from quarterclose.warehouse.store import Note, Output, Stack
+from quarterclose.tasks.validation import date_rules, history_rules, verdict
+from quarterclose.tasks.validation.activity import reconcile, used
+from quarterclose.tasks.validation.findings import PLACE, collect
+from quarterclose.tasks.validation.rules import RECORDS, RULES, Treatment
+from quarterclose.tasks.validation.suites import Suite, load_suites
+from quarterclose.tasks.validation.triangle_rules import diagonal_rule
+from quarterclose.warehouse.store import Output
 
-SHOWN = 5
-
-
-@step_task("check rows")
-def check_rows(scope: Scope, ingested: dict[str, Step]) -> Step:
-    return scope.run(
-        "check rows",
-        _check_rows,
-        faults=Stack({name: step.table("faults") for name, step in ingested.items()}),
-        currency=scope.settings.book.currency,
-        **ingested_tables(ingested, *SCHEMAS),
-    )
-
-
-def _check_rows(faults: pl.DataFrame, currency: str | None, **tables: pl.DataFrame) -> Output:
-    policies, triangles = rows_of(tables, "policies"), rows_of(tables, "triangles")
-    claims = link_claims(rows_of(tables, "claims"), policies, WHOLE_BOOK)
-    stated = pl.concat([policies["currency"], claims["currency"]]).drop_nulls()
-    currency = currency or (stated.mode().sort()[0] if len(stated) else None)
-    findings = pl.concat(
-        [
-            faults.rename({"segment": "source"}),
-            *row_rules.policy_rules(policies),
-            *row_rules.claim_rules(claims, "policies" in tables),
-            row_rules.currency_rule("policies", policies, currency),
-            row_rules.currency_rule("claims", claims, currency),
-            *row_rules.triangle_rules(triangles, dated=True),
-            *row_rules.curve_rules(rows_of(tables, "yield_curve")),
-            *row_rules.index_rules(rows_of(tables, "inflation")),
-        ]
-    )
-    with_claims = claims["segment"].drop_nulls().unique()
-    used = triangles.filter(~pl.col("segment").is_in(with_claims.implode()))
-    segments = pl.concat([policies["segment"], with_claims, used["segment"]])
-    return Output(
-        {
-            "findings": findings,
-            "triangles": used,
-            "activity": claims.select("transaction_date").unique().sort("transaction_date"),
-        },
-        notes=[
-            Note("warning", f"{segment} has claim transactions, so its triangles are not used.")
-            for segment in sorted(set(triangles["segment"]) & set(with_claims))
-        ],
-        facts={
-            "segments": segments.drop_nulls().unique().sort().to_list(),
-            "triangle_months": used["origin_months"].max(),
-        },
-    )
+# Rules that need a valuation date, and those that need a previous close too.
+DATED = {"diagonal", "curve_date", "stale_extract", "volume", "mix"}
+HISTORICAL = {"history", "vanished"}
 
 
 @step_task("validate")
-def validate(scope: Scope, ingested: dict[str, Step], checked: Step, dates: list[date]) -> Step:
-    """Judge the data for valuation at each of `dates`, the close's own date last."""
+def validate(
+    scope: Scope, ingested: dict[str, Step], checked: Step, opens: date | None, opened: Step | None
+) -> Step:
+    """With no opening date, only the rules that need no date are run."""
+    suites = load_suites(scope.book, list(ingested))
+    tables = {
+        name: checked.table(name)
+        for name in ("findings", "activity", "triangles", "yield_curve", "inflation")
+    }
+    tables |= {f"{name}_rows": ingested[name].table("rows") for name in suites}
+    if opened:
+        tables |= {f"previous_{name}": opened.table(name) for name in ("activity", "records")}
+        tables["claim_ids"] = checked.table("claim_ids")
+        if "policies" in ingested:
+            tables["policy_ids"] = ingested["policies"].table("rows").only("policy_id")
     return scope.run(
         "validate",
         _validate,
-        findings=checked.table("findings"),
-        triangles=checked.table("triangles"),
-        activity=checked.table("activity"),
-        files={name: list(step.facts["files"]) for name, step in ingested.items()},
-        dates=dates,
+        read={name: step.facts for name, step in ingested.items()},
+        period=opens and (opens, scope.as_of),
         settings=scope.settings.validation,
-        **ingested_tables(ingested, "yield_curve"),
+        suites=suites,
+        **tables,
     )
 
 
 def _validate(
-    findings: pl.DataFrame,
-    triangles: pl.DataFrame,
-    activity: pl.DataFrame,
-    files: dict[str, list[str]],
-    dates: list[date],
+    read: dict[str, dict],
+    period: tuple[date, date] | None,
     settings: Validation,
-    yield_curve: pl.DataFrame | None = None,
+    suites: dict[str, dict[str, Suite]],
+    **tables: pl.DataFrame,
 ) -> Output:
-    found = [findings, *date_rules.stale_extract_rule(activity, dates[-1])]
-    for day in reversed(dates):
-        found += date_rules.diagonal_rule(triangles, day)
-        if yield_curve is not None:
-            found += date_rules.curve_date_rule(yield_curve, day)
-    findings = pl.concat(found).cast(FINDINGS)
-    rules = pl.DataFrame(
-        [
-            {"source": source, "rule": name, "action": action_of(name, settings)}
-            for source in files
-            for name, rule in RULES.items()
-            if source in rule.sources
-        ]
-    )
-    counts = findings.group_by("source", "rule").agg(rows=pl.len().cast(pl.Int64))
-    results = judge(
-        rules.join(counts, on=["source", "rule"], how="left", maintain_order="left").fill_null(0)
-    )
-    names = pl.DataFrame(
-        [(source, index, name) for source in files for index, name in enumerate(files[source])],
-        schema={"source": pl.String, "index": pl.Int16, "file": pl.String},
+    # Imported here: it takes seconds, and a reused validation does not need it.
+    from quarterclose.tasks.validation.judge import Judge
+
+    as_of, has_history = period and period[1], "previous_activity" in tables
+    skipped = (set() if period else DATED) | (set() if has_history else HISTORICAL)
+    findings = [
+        tables["findings"],
+        *(_period_findings(tables, list(read), *period, settings) if period else []),
+    ]
+    results = []
+    with tempfile.TemporaryDirectory() as site:
+        judge = Judge(Path(site))
+        for source in read:
+            treatments = {
+                name: Treatment.of(source, name, settings)
+                for name, rule in RULES.items()
+                if source in rule.sources and name not in skipped
+            }
+            actions = {name: each.action for name, each in treatments.items()}
+            measured = _measure(source, actions, pl.concat(findings))
+            results.append(
+                measured.with_columns(outcome=pl.Series(judge.rules(source, treatments, measured)))
+            )
+            for label, suite in suites.get(source, {}).items():
+                rows = tables[f"{source}_rows"]
+                for rule, action, faults in judge.suite(label, suite, rows):
+                    findings.append(collect(source, [faults], rows))
+                    outcome = "passed" if faults.is_empty() else f"{action}ed"
+                    results.append(
+                        _measure(source, {rule: action}, findings[-1]).with_columns(
+                            outcome=pl.lit(outcome)
+                        )
+                    )
+        data_docs = judge.data_docs()
+
+    totals = pl.DataFrame(
+        [(name, read[name]["rows"], read[name]["amount"]) for name in AMOUNTS if name in read],
+        schema={"source": pl.String, "rows": pl.Int64, "amount": pl.Float64},
         orient="row",
     )
-    findings = (
-        findings.with_columns(index=pl.col("file").fill_null(0))
-        .drop("file")
-        .join(names, on=["source", "index"], maintain_order="left")
-        .join(
-            results.select("source", "rule", "outcome"),
-            on=["source", "rule"],
-            maintain_order="left",
+    places = {name: facts["places"] for name, facts in read.items()}
+    output = verdict.summarise(pl.concat(results), pl.concat(findings), places)
+    output.tables.update(
+        reconciliation=reconcile(totals, tables["activity"], as_of),
+        activity=used(tables["activity"], as_of),
+        data_docs=data_docs,
+    )
+    return output
+
+
+def _measure(source: str, actions: Mapping[str, str], findings: pl.DataFrame) -> pl.DataFrame:
+    """Each rule's rows and money in breach. A row counts once, however many cells break it."""
+    counted = pl.col("row").is_null() | pl.struct("rule", *PLACE).is_first_distinct()
+    breaches = (
+        findings.filter(source=source)
+        .filter(counted)
+        .group_by("rule")
+        .agg(rows=pl.len().cast(pl.Int64), amount=pl.col("amount").sum().round(6))
+    )
+    rules = pl.DataFrame(
+        {"source": source, "rule": list(actions), "action": list(actions.values())}
+    )
+    return rules.join(breaches, on="rule", how="left", maintain_order="left").fill_null(0)
+
+
+def _period_findings(
+    tables: dict[str, pl.DataFrame],
+    sources: list[str],
+    opens: date,
+    as_of: date,
+    settings: Validation,
+) -> Iterator[pl.DataFrame]:
+    known = {name: used(tables["activity"], as_of).filter(source=name) for name in AMOUNTS}
+    previous = tables.get("previous_activity")
+    # A first close also values the book at its opening date.
+    for day in [as_of, opens] if previous is None else [as_of]:
+        yield collect("triangles", diagonal_rule(tables["triangles"], day))
+        if "yield_curve" in sources:
+            yield collect("yield_curve", date_rules.curve_date_rule(tables["yield_curve"], day))
+    if "inflation" in sources:
+        yield collect(
+            "inflation", date_rules.index_reach_rule(tables["inflation"], known["claims"], as_of)
         )
-        .select("source", "row", "rule", "message", "file", "outcome")
-    )
-    warned = results.filter(outcome="warned").select("source", "rule", "rows").rows()
-    return Output(
-        {
-            "validation": results,
-            "findings": findings,
-            "rejected_rows": findings.filter(outcome="failed").drop("outcome"),
-        },
-        notes=[Note("warning", _summary(*result)) for result in warned],
-        facts={"passed": results.filter(outcome="failed").is_empty()},
-    )
-
-
-def _summary(source: str, rule: str, rows: int) -> str:
-    return f"{source}: rule '{rule}' ({RULES[rule].expects.lower()}) is broken {rows:,} time(s)."
-
-
-def require_pass(validated: Step) -> None:
-    if validated.facts["passed"]:
+    yield collect("claims", date_rules.stale_extract_rule(known["claims"], opens, as_of))
+    for name in RECORDS:
+        yield collect(name, date_rules.jump_rules(known[name], opens, as_of, settings))
+    if previous is None:
         return
-    rejected = validated.table("rejected_rows").read()
-    lines = []
-    for (source, rule), rows in rejected.group_by("source", "rule", maintain_order=True):
-        lines.append(f"{_summary(source, rule, rows.height)} {RULES[rule].remedy}.")
-        for file, row, message in rows.select("file", "row", "message").head(SHOWN).rows():
-            lines.append(f"  {file}{f', row {row}' if row else ''}: {message}")
-    rules = ", ".join(rejected.select(pl.format("{} {}", "source", "rule")).to_series().unique())
-    raise DataError(f"The data failed validation: {rules}.", "\n".join(lines))
+    for name in (each for each in AMOUNTS if each in sources):
+        yield collect(
+            name, history_rules.history_rule(previous.filter(source=name), known[name], opens)
+        )
+    records = tables["previous_records"]
+    for name, noun in (("claims", "claim"), ("policies", "policy")):
+        if name in sources:
+            ids = tables[f"{noun}_ids"].to_series()
+            yield collect(
+                name, history_rules.vanished_records(noun, records.filter(source=name), ids)
+            )
+    losses = pl.col("source") != "policies"
+    remaining = tables["activity"].filter(losses)["segment"]
+    source = "triangles" if "triangles" in sources else "claims"
+    yield collect(source, history_rules.vanished_segments(previous.filter(losses), remaining))

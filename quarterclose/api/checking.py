@@ -1,0 +1,67 @@
+"""Validate a book without closing it."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from quarterclose.actuarial.periods import months_before, parse_valuation_date
+from quarterclose.flows.preflight import period_months, preflight, require_known_segments
+from quarterclose.tasks.ifrs17.opening import open_from, opening_run
+from quarterclose.tasks.ingestion.task import ingest
+from quarterclose.tasks.reporting.results import note_table, step_tables
+from quarterclose.tasks.reporting.text import write_csv
+from quarterclose.tasks.steps import Scope
+from quarterclose.tasks.validation.checking import check_rows
+from quarterclose.tasks.validation.task import validate
+from quarterclose.tasks.validation.verdict import write_data_docs
+from quarterclose.warehouse.book import Book
+from quarterclose.warehouse.files import remove, staged
+from quarterclose.warehouse.runs import Catalogue
+
+
+@dataclass(frozen=True)
+class Check:
+    """The frames are the result tables of the same names. `folder` has the Data Docs."""
+
+    passed: bool
+    validation: pl.DataFrame
+    findings: pl.DataFrame
+    rejected_rows: pl.DataFrame
+    reconciliation: pl.DataFrame
+    columns_read: pl.DataFrame
+    notes: pl.DataFrame
+    folder: Path
+
+
+def check(book: str | Path, as_of: str | date | None = None) -> Check:
+    """Run the close's own first steps, with no Prefect server. A close then reuses them.
+
+    Without `as_of`, the rules on a period and on the previous close are not run.
+    """
+    folder = Book.open(book)
+    day = date.min if as_of is None else parse_valuation_date(as_of)
+    with folder.writing():
+        settings, found = preflight(folder, day)
+        scope = Scope(folder, settings, day)
+        ingested = {name: ingest.fn(scope, name, files) for name, files in found.items()}
+        checked = check_rows.fn(scope, ingested)
+        opens = opened = None
+        if as_of is not None:
+            months = period_months(settings, checked.facts["triangle_months"], day)
+            opens = months_before(day, months)
+            if previous := opening_run(Catalogue(folder), day, months):
+                opened = open_from.fn(scope, previous.id)
+        validated = validate.fn(scope, ingested, checked, opens, opened)
+        if validated.facts["passed"]:
+            require_known_segments(settings, checked.facts["segments"])
+        tables = step_tables([*ingested.values(), validated])
+        target = folder.root / "last_check"
+        remove(target)
+        with staged(target) as draft:
+            write_data_docs(validated, draft / "data_docs")
+            write_csv(tables["findings"], draft / "findings.csv")
+    del tables["steps"], tables["activity"]
+    notes = note_table(list(ingested.values()), [])
+    return Check(validated.facts["passed"], **tables, notes=notes, folder=target)

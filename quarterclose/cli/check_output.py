@@ -1,0 +1,52 @@
+"""What `check` prints."""
+
+from typing import TYPE_CHECKING
+
+from quarterclose.cli.output import Format, print_table, printable, say
+from quarterclose.errors import DataError, listing
+
+if TYPE_CHECKING:
+    from quarterclose.api.checking import Check
+
+
+def print_check(result: "Check", style: Format) -> None:
+    import polars as pl
+
+    from quarterclose.tasks.reporting.text import note_lines
+    from quarterclose.tasks.validation.verdict import describe
+
+    for level, note in note_lines(result.notes):
+        say(f"{level}: {note}")
+    failed = pl.col("outcome") == "failed"
+    if warned := describe(result.validation.filter(~failed, pl.col("rows") > 0), result.findings):
+        say(f"Warning: {warned}")
+    if style is Format.table:
+        for (source,), columns in result.columns_read.group_by("source", maintain_order=True):
+            print(f"\n{source}")
+            for line in _mapping(
+                columns.select("column", "field").unique(maintain_order=True).rows()
+            ):
+                print(printable(f"  {line}"))
+        print()
+        print_table(result.reconciliation, style)
+        passed = result.validation.filter(outcome="passed").height
+        print(f"\n{passed} of {result.validation.height} data rules passed.")
+    else:
+        print_table(result.validation, style)
+    say(f"Every finding, and the Data Docs, are in {result.folder}")
+    if not result.passed:
+        details = describe(result.validation.filter(failed), result.findings)
+        raise DataError("The data failed validation.", details)
+
+
+def _mapping(columns: list[tuple[str, str | None]]) -> list[str]:
+    roles = {
+        "read": [
+            column if column == field else f"{column} as {field}"
+            for column, field in columns
+            if field not in (None, "rating factor")
+        ],
+        "rating factors": [column for column, field in columns if field == "rating factor"],
+        "not used": [column for column, field in columns if field is None],
+    }
+    return [f"{role}: {listing(names, 40)}" for role, names in roles.items() if names]

@@ -1,0 +1,1 @@
+"""File formats. Each gives sheets of cells, with the row numbers that their user sees."""

@@ -1,0 +1,162 @@
+"""Triangles, long or wide, cumulative or incremental."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from quarterclose.actuarial.triangles.triangle import MEASURES, VALUATION_MONTH
+from quarterclose.errors import InputError, listing
+from quarterclose.tasks.ingestion.formats.sheet import Sheet
+from quarterclose.tasks.ingestion.headers import is_one_of, match_fields, normalise
+from quarterclose.tasks.ingestion.layouts import development
+from quarterclose.tasks.ingestion.layouts.layout import Layout
+from quarterclose.tasks.ingestion.layouts.wide import unpivot
+from quarterclose.tasks.ingestion.limits import MOST_PERIODS
+from quarterclose.tasks.ingestion.schemas import SCHEMAS, WHOLE_BOOK, Field, optional
+
+AXES = {"lag": None, "age_months": "months", "valuation": "valuation"}
+AMOUNTS = [*MEASURES, "booked_incurred", "bulk"]
+ORIGIN = ["segment", "origin_month"]
+
+
+def measure_named(name: str) -> str | None:
+    fields = SCHEMAS["triangles"]
+    return next(
+        (each for each in AMOUNTS if is_one_of(name, f"{each} {fields[each].synonyms}")), None
+    )
+
+
+class Triangles(Layout):
+    keys = ("origin",)
+    _wide_from_zero = False
+
+    def _given(self, headers: list[str]) -> set[str]:
+        return set(match_fields(headers, SCHEMAS["triangles"], self.request, "The triangles file"))
+
+    def fields(self, headers: list[str]) -> dict[str, Field]:
+        fields = dict(SCHEMAS["triangles"])
+        if headers and self._given(headers) & {"age_months", "valuation"}:
+            fields["lag"] = optional(fields["lag"])
+        return fields
+
+    def lengthen(self, sheet: Sheet) -> Sheet:
+        given = self._given(sheet.headers)
+        if given & {"paid", *AXES}:
+            return sheet
+        across = [
+            at for at, header in enumerate(sheet.headers) if development.is_development(header)
+        ]
+        if not across or not across[0]:
+            return sheet
+        if "origin" not in given:
+            # The corner of a wide triangle may be blank, or say anything.
+            headers = list(sheet.headers)
+            headers[across[0] - 1] = "origin"
+            sheet = replace(sheet, headers=headers)
+        used = match_fields(sheet.headers, SCHEMAS["triangles"], self.request, sheet.label).values()
+        if unused := [h for at, h in enumerate(sheet.headers) if h and at not in (*across, *used)]:
+            self.remarks.assume(f"{sheet.label}: not lags, so not read: {listing(unused)}.")
+        self._wide_from_zero |= normalise(sheet.headers[across[0]]).lstrip("devlag") == "0"
+        return unpivot(sheet, across, "lag", "paid")
+
+    def finish(self, rows: pl.DataFrame, headers: list[dict[str, str]]) -> pl.DataFrame:
+        rows = self._axes(rows, headers).with_columns(
+            segment=pl.coalesce("segment", "line", pl.lit(WHOLE_BOOK))
+        )
+        if rows["measure"].is_not_null().any():
+            rows = self._by_measure(rows)
+        named = any(is_one_of(each.get("paid"), "incremental_paid") for each in headers)
+        stated = "cumulative" in self.request.source.model_fields_set
+        if not (getattr(self.request.source, "cumulative", True) if stated else not named):
+            rows = self._accumulate(rows)
+        blank = pl.col("paid").is_null()
+        due = VALUATION_MONTH <= VALUATION_MONTH.filter(~blank).max().over("segment")
+        self.remarks.fault("gaps", rows, blank & due, "origin {}, lag {} is blank", "origin", "lag")
+        return (
+            rows.filter(pl.any_horizontal(pl.col(AMOUNTS).is_not_null()) | pl.col("lag").is_null())
+            .with_columns(
+                incurred=pl.coalesce("incurred", pl.col("booked_incurred") - pl.col("bulk"))
+            )
+            .drop("measure", "bulk")
+        )
+
+    def _axes(self, rows: pl.DataFrame, headers: list[dict[str, str]]) -> pl.DataFrame:
+        """Replace the labels with `origin`, `origin_month`, `origin_months` and `lag`."""
+        named = [axis for axis in AXES if axis in self.request.source.columns]
+        axis = next((each for each in (*named, *AXES) if any(each in h for h in headers)), "lag")
+        kind = getattr(self.request.source, "development", None) or AXES[axis]
+        if kind is None and self._wide_from_zero:
+            kind = "lag_from_zero"
+        origins = development.origins(rows["origin"], self.request)
+        rows = rows.rename({"origin": "label"}).join(
+            origins, on="label", how="left", maintain_order="left"
+        )
+        unknown = pl.col("label").is_not_null() & pl.col("origin").is_null()
+        self.remarks.fault("types", rows, unknown, "origin '{}' is not a period or a date", "label")
+        rows = rows.with_columns(age=development.age_in_months(rows[axis], kind, self.request))
+        whole = pl.col("age") % pl.col("origin_months") == 0
+        self.remarks.fault(
+            "types",
+            rows,
+            pl.col("origin").is_not_null()
+            & ~whole.fill_null(False)
+            & (pl.col(axis).is_not_null() | (axis != "lag")),
+            "development '{}' is not a whole number of origin periods",
+            axis,
+        )
+        # A grid by valuation date has cells from before an origin began.
+        unborn = (
+            (pl.col("age") <= 0)
+            & (pl.col("paid").fill_null(0) == 0)
+            & (kind == "valuation" or kind is None)
+        )
+        return (
+            rows.filter(~unborn.fill_null(False))
+            .drop("label", *AXES)
+            .with_columns(lag=pl.when(whole).then(pl.col("age") // pl.col("origin_months")))
+            .drop("age")
+        )
+
+    def _by_measure(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Paid, incurred and count in blocks of their own become columns."""
+        names = {name: measure_named(name) for name in rows["measure"].drop_nulls().unique()}
+        if unknown := [name for name, measure in names.items() if measure is None]:
+            raise InputError(
+                f"The triangles' measure '{unknown[0]}' is not paid, incurred or count. "
+                f"Leave it out with {self.request.setting('where')} "
+                f"or {self.request.setting('sheet')}."
+            )
+        measure, cell = pl.col("measure"), [*ORIGIN, "lag"]
+        rows = rows.with_columns(measure.replace_strict(names, default="paid"))
+        twice = ~pl.struct(*cell, measure).is_first_distinct()
+        self.remarks.fault("keys", rows, twice, "origin {}, lag {} is given twice", "origin", "lag")
+        return rows.group_by(cell, maintain_order=True).agg(
+            pl.exclude(*cell, *AMOUNTS).drop_nulls().first(),
+            *(pl.col("paid").filter(measure == name).first().alias(name) for name in AMOUNTS),
+        )
+
+    def _accumulate(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """An increment that is left out is nil, up to the latest valuation in the file."""
+        lag, start, months = pl.col("lag"), pl.col("origin_month"), pl.col("origin_months")
+        sound = lag.is_between(1, MOST_PERIODS).fill_null(False)
+        cells = rows.filter(sound, pl.any_horizontal(pl.col(AMOUNTS).is_not_null()))
+        reach = pl.min_horizontal(
+            ((start + lag * months).max() - start) // months, lag.max().over("segment")
+        )
+        absent = (
+            cells.with_columns(lag=pl.int_ranges(1, reach + 1))
+            .unique(ORIGIN, keep="first", maintain_order=True)
+            .drop(AMOUNTS)
+            .explode("lag")
+            .join(cells, on=[*ORIGIN, "lag"], how="anti")
+        )
+        if absent.height:
+            self.remarks.assume(f"{absent.height:,} increments that the triangles omit are nil.")
+        given = pl.col(AMOUNTS).count().over("segment") > 0
+        total = pl.col(AMOUNTS).fill_null(0.0).cum_sum().over(ORIGIN).round(8)
+        cumulative = (
+            pl.concat([cells, absent], how="diagonal")
+            .sort(*ORIGIN, "lag", maintain_order=True)
+            .with_columns(pl.when(given).then(total))
+        )
+        return pl.concat([cumulative, rows.filter(~sound)])

@@ -1,0 +1,65 @@
+"""What the reader is asked for, and what it hands back."""
+
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from quarterclose.settings.sources import Source
+from quarterclose.warehouse.store import Note
+
+FAULTS = pl.Schema({"file": pl.Int16, "row": pl.Int64, "rule": pl.String, "message": pl.String})
+
+
+@dataclass(frozen=True)
+class Request:
+    name: str
+    source: Source
+    # True for a stand-alone command, whose settings are flags.
+    flags: bool = False
+
+    def setting(self, key: str, *values: str) -> str:
+        """How the user would write a setting, for a message to name."""
+        if self.flags:
+            return " or ".join(f"--set {key}={value}" for value in values or ["..."])
+        choices = " or ".join(v if v in ("true", "false") else f'"{v}"' for v in values)
+        return f"sources.{self.name}.{key}" + (f" = {choices}" if values else "")
+
+
+@dataclass
+class Remarks:
+    """What the reader noticed on its way. Faults become findings of the named rule."""
+
+    faults: list[pl.DataFrame] = field(default_factory=lambda: [FAULTS.to_frame()])
+    notes: list[Note] = field(default_factory=list)
+
+    def fault(
+        self, rule: str, rows: pl.DataFrame, when: pl.Expr, message: str, *values: str | pl.Expr
+    ) -> None:
+        self.faults.append(flagged(rule, rows, when, message, *values))
+
+    def assume(self, message: str) -> None:
+        self.notes.append(Note("assumed", message))
+
+
+def flagged(
+    rule: str, rows: pl.DataFrame, when: pl.Expr, message: str, *values: str | pl.Expr
+) -> pl.DataFrame:
+    """A fault for each row where `when` holds, with `values` put into the message's braces."""
+    hit = rows.select(when.fill_null(False)).to_series()
+    if not hit.any():
+        return FAULTS.to_frame()
+    shown = {
+        f"value {position}": (pl.col(value) if isinstance(value, str) else value)
+        for position, value in enumerate(values)
+    }
+    texts = [pl.col(name).cast(pl.String).str.head(80).fill_null("blank") for name in shown]
+    return (
+        rows.select("file", "row", **shown)
+        .filter(hit)
+        .select(
+            "file",
+            "row",
+            rule=pl.lit(rule),
+            message=pl.format(message, *texts) if texts else pl.lit(message),
+        )
+    )

@@ -1,0 +1,109 @@
+"""The check task: rules that hold whatever the date. It reads every row, so closes share it."""
+
+import polars as pl
+
+from quarterclose.errors import InputError
+from quarterclose.settings.validation import Validation
+from quarterclose.tasks.ingestion.inputs import ingested_tables, rows_of
+from quarterclose.tasks.ingestion.limits import MOST_SEGMENTS
+from quarterclose.tasks.ingestion.request import flagged
+from quarterclose.tasks.ingestion.schemas import AMOUNTS, SCHEMAS
+from quarterclose.tasks.steps import Scope, Step, step_task
+from quarterclose.tasks.validation import claim_rules, row_rules
+from quarterclose.tasks.validation.activity import activity
+from quarterclose.tasks.validation.control_totals import control_total_rules
+from quarterclose.tasks.validation.findings import collect, set_aside, without
+from quarterclose.tasks.validation.triangle_rules import triangle_rules
+from quarterclose.warehouse.store import Output, Stack
+
+
+@step_task("check rows")
+def check_rows(scope: Scope, ingested: dict[str, Step]) -> Step:
+    return scope.run(
+        "check rows",
+        _check_rows,
+        faults=Stack({name: step.table("faults") for name, step in ingested.items()}),
+        currency=scope.settings.book.currency,
+        declared=scope.settings.book.segments,
+        settings=scope.settings.validation,
+        **ingested_tables(ingested, *SCHEMAS),
+    )
+
+
+def _check_rows(
+    faults: pl.DataFrame,
+    currency: str | None,
+    declared: list[str] | None,
+    settings: Validation,
+    **tables: pl.DataFrame,
+) -> Output:
+    rows = {name: rows_of(tables, name) for name in SCHEMAS}
+    stated = pl.concat([rows[name]["currency"].drop_nulls() for name in ("policies", "claims")])
+    currency = currency or (stated.mode().sort()[0] if len(stated) else None)
+    findings, aside = [], {}
+
+    def check(name: str, *rules: pl.DataFrame) -> pl.DataFrame:
+        """Record an input's findings, and return the rows that are not quarantined."""
+        read = faults.filter(segment=name).drop("segment")
+        findings.append(collect(name, [read, *rules], rows[name]))
+        aside[name] = set_aside(name, findings[-1], settings)
+        return without(rows[name], aside[name])
+
+    policies = check(
+        "policies",
+        *row_rules.policy_rules(rows["policies"]),
+        *row_rules.segment_rule(rows["policies"], declared),
+        row_rules.currency_rule(rows["policies"], currency),
+    )
+    claims = claim_rules.link(rows["claims"], policies)
+    check(
+        "claims",
+        *claim_rules.transaction_rules(rows["claims"]),
+        *claim_rules.claim_rules(claims, rows["claims"], policies, declared),
+        row_rules.currency_rule(rows["claims"], currency),
+    )
+    rows["claims"] = _with_segments(rows["claims"], claims)
+    superseded = pl.col("segment").is_in(claims["segment"].unique().implode())
+    triangles = check(
+        "triangles",
+        *triangle_rules(rows["triangles"], dated=True),
+        *row_rules.segment_rule(rows["triangles"], declared),
+        flagged("superseded", rows["triangles"], superseded, "segment {} has claims", "segment"),
+    )
+    curves = check("yield_curve", *row_rules.curve_rules(rows["yield_curve"]))
+    index = check("inflation", *row_rules.index_rules(rows["inflation"]))
+    check("control_totals", *control_total_rules(rows["control_totals"], rows))
+
+    segments = (
+        pl.concat(each["segment"] for each in (policies, claims, triangles)).drop_nulls().unique()
+    )
+    if len(segments) > MOST_SEGMENTS:
+        raise InputError(
+            f"The data has {len(segments):,} segments, over the limit of {MOST_SEGMENTS:,}. "
+            "Check which column is mapped to segment."
+        )
+    return Output(
+        {
+            "findings": pl.concat(findings),
+            "activity": pl.concat(activity(name, rows[name], aside[name]) for name in AMOUNTS),
+            "claim_ids": claims.select("claim_id"),
+            "policies_aside": aside["policies"],
+            "claims_aside": aside["claims"],
+            "triangles": triangles,
+            "yield_curve": curves,
+            "inflation": index,
+        },
+        facts={
+            "segments": segments.sort().to_list(),
+            "triangle_months": triangles["origin_months"].max(),
+        },
+    )
+
+
+def _with_segments(rows: pl.DataFrame, claims: pl.DataFrame) -> pl.DataFrame:
+    if not rows["segment"].has_nulls():
+        return rows
+    identity = claim_rules.IDENTITY
+    return rows.rename({"segment": "stated_segment"}).join(
+        claims.select(*identity, "segment"), on=identity, nulls_equal=True
+    )
