@@ -7,6 +7,7 @@ digests that later steps' keys are made from, so reusing a step opens no databas
 import hashlib
 import json
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import distributions
@@ -49,6 +50,8 @@ class Output:
     facts: dict[str, Any] = field(default_factory=dict)
     # Digest each segment apart, so that a change in one leaves the others' keys alone.
     by_segment: bool = False
+    # Keep the tables in memory too, because several steps are about to read them whole.
+    hand_on: bool = False
 
 
 @dataclass(frozen=True)
@@ -60,11 +63,14 @@ class Table:
     digest: str
     segment: str | None = None
     columns: tuple[str, ...] = ()
+    held: pl.DataFrame | None = field(default=None, compare=False, repr=False)
 
     def only(self, *columns: str) -> "Table":
         return replace(self, columns=columns)
 
     def read(self) -> pl.DataFrame:
+        if self.held is not None:
+            return self.held.select(self.columns or pl.all())
         return read_table(self.path, self.name, self.segment, self.columns)
 
 
@@ -94,6 +100,7 @@ class Stored:
     def __init__(self, path: Path, record: dict[str, Any]) -> None:
         self.path = path
         self.key = path.stem
+        self.held: dict[str, pl.DataFrame] = {}
         self.facts: dict[str, Any] = record["facts"]
         self.notes = [Note(*note) for note in record["notes"]]
         self._digests: dict[str, str] = record["digests"]
@@ -101,7 +108,7 @@ class Stored:
 
     def table(self, name: str, segment: str | None = None) -> Table:
         if segment is None:
-            return Table(self.path, name, self._digests[name])
+            return Table(self.path, name, self._digests[name], held=self.held.get(name))
         return Table(self.path, name, self._segment_digests[name].get(segment, "empty"), segment)
 
 
@@ -121,28 +128,35 @@ class Store:
 
     def put(self, key: str, output: Output) -> Stored:
         path = self.path(key)
-        with staged(path) as draft:
+        # DuckDB writes mostly on one core, which leaves another for the digests.
+        with staged(path) as draft, ThreadPoolExecutor(1) as pool:
+            described = pool.submit(_describe, output)
             write_tables(draft, output.tables)
             file_digest = sha256(draft)
-        record = {
-            "digests": {name: digest(table) for name, table in output.tables.items()},
-            "segment_digests": {
-                name: _segment_digests(table)
-                for name, table in output.tables.items()
-                if output.by_segment and "segment" in table.columns
-            },
-            "notes": output.notes,
-            "facts": output.facts,
-        }
         # Through JSON, so that a step looks the same computed as reused.
-        record = json.loads(json.dumps(record, default=str))
+        record = json.loads(json.dumps(described.result(), default=str))
         write_record(
             path.with_suffix(".json"), {**record, "seal": _hash([key, record, file_digest])}
         )
-        return Stored(path, record)
+        stored = Stored(path, record)
+        stored.held = output.tables if output.hand_on else {}
+        return stored
 
     def path(self, key: str) -> Path:
         return self.folder / key[:2] / f"{key}.duckdb"
+
+
+def _describe(output: Output) -> dict[str, Any]:
+    return {
+        "digests": {name: digest(table) for name, table in output.tables.items()},
+        "segment_digests": {
+            name: _segment_digests(table)
+            for name, table in output.tables.items()
+            if output.by_segment and "segment" in table.columns
+        },
+        "notes": output.notes,
+        "facts": output.facts,
+    }
 
 
 def content_key(task: str, inputs: Mapping[str, object]) -> str:

@@ -1,9 +1,11 @@
 """Read one input into typed rows. The close and every stand-alone command come through here."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from quarterclose.errors import InputError, listing
@@ -119,12 +121,14 @@ class _Part:
             name: pl.repeat(value, self.sheet.cells.height, eager=True)
             for name, value in request.source.constants.items()
         }
-        self.columns = [
-            Column.read(
-                self.sheet, name, self.fields[name], self.headers.get(name, name), each, request
-            )
-            for name, each in cells.items()
-        ]
+
+        def read(name: str) -> Column:
+            header = self.headers.get(name, name)
+            return Column.read(self.sheet, name, self.fields[name], header, cells[name], request)
+
+        # Polars works through one column on one core.
+        with ThreadPoolExecutor(pl.thread_pool_size()) as pool:
+            self.columns = list(pool.map(read, cells))
         self.extras = layout.extras(self.sheet, set(self.positions.values()))
 
     def rows(self, mark: str | None) -> pl.DataFrame:
@@ -191,16 +195,20 @@ class _Part:
 
 def _find_duplicates(parts: list[_Part], rows: pl.DataFrame, remarks: Remarks) -> None:
     """Rows that repeat an earlier one in every column, used or not, and so pay a sum again."""
-    fields = rows.drop("file", "row").hash_rows()
-    if fields.n_unique() == len(fields):
+    # A cheap hash finds the few rows worth comparing in full.
+    hashes = rows.select("claim_id", "transaction_date", "paid").hash_rows()
+    ordered = np.sort(hashes.filter(rows["paid"] != 0).to_numpy())
+    shared = pl.Series(ordered[1:][ordered[1:] == ordered[:-1]])
+    if shared.is_empty():
         return
+    suspects = rows.filter(hashes.is_in(shared.implode()))
     others = []
     for part in parts:
-        used = map(str, set(part.positions.values()))
-        unused = pl.exclude("row", *used).cast(pl.String)
-        text = pl.concat_str(unused, pl.lit(""), ignore_nulls=True, separator="\0")
-        others.append(part.sheet.cells.with_columns(other=text)["other"])
-    marked = rows.with_columns(fields=fields, other=pl.concat(others))
-    again = ~pl.struct("fields", "other").is_first_distinct() & (pl.col("paid") != 0)
-    first = pl.col("row").first().over("fields", "other")
-    remarks.fault("duplicates", marked, again, "the row repeats row {} exactly", first)
+        unused = pl.exclude("row", *map(str, set(part.positions.values()))).cast(pl.String)
+        text = pl.concat_str(unused.fill_null(""), pl.lit(""), separator="\0")
+        cells = part.sheet.cells.join(suspects.filter(file=part.index), on="row", how="semi")
+        others.append(cells.select("row", file=pl.lit(part.index, pl.Int16), other=text))
+    suspects = suspects.join(pl.concat(others), on=["file", "row"], maintain_order="left")
+    whole = [name for name in suspects.columns if name not in ("file", "row")]
+    again, first = ~pl.struct(whole).is_first_distinct(), pl.col("row").first().over(whole)
+    remarks.fault("duplicates", suspects, again, "the row repeats row {} exactly", first)

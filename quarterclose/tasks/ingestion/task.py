@@ -1,6 +1,8 @@
 """The ingest task."""
 
+from importlib import import_module
 from pathlib import Path
+from threading import Thread
 
 from quarterclose.errors import InputError, listing
 from quarterclose.settings.sources import Source
@@ -11,6 +13,8 @@ from quarterclose.tasks.ingestion.schemas import AMOUNTS
 from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.files import sha256
 from quarterclose.warehouse.store import Output
+
+SLOW_WRITE_ROWS = 2_000_000
 
 
 class Extract:
@@ -53,9 +57,15 @@ def ingest(scope: Scope, name: str, found: Found) -> Step:
 def _ingest(name: str, extract: Extract, source: Source) -> Output:
     reading = read_source(Request(name, source), extract.files)
     extract.require_unchanged()
+    if reading.rows.height > SLOW_WRITE_ROWS:
+        # The write leaves a core idle for about as long as the judge takes to import.
+        # DuckDB looks at pandas if it is there, so it must not be found half loaded.
+        import_module("pandas")
+        Thread(target=import_module, args=["quarterclose.tasks.validation.judge"]).start()
     return Output(
         {"rows": reading.rows, "faults": reading.faults, "columns": reading.mapping},
         reading.notes,
+        hand_on=True,
         facts={
             "files": extract.digest,
             "places": reading.places,

@@ -30,7 +30,8 @@ def activity(source: str, rows: pl.DataFrame, aside: pl.DataFrame) -> pl.DataFra
     if aside.height:
         rows = rows.join(aside.with_columns(quarantined=True), on=PLACE, how="left")
     return (
-        rows.group_by(
+        rows.lazy()
+        .group_by(
             "segment",
             origin_month=ORIGIN_MONTH[source],
             month=month_number(KNOWN_ON[source]),
@@ -39,6 +40,7 @@ def activity(source: str, rows: pl.DataFrame, aside: pl.DataFrame) -> pl.DataFra
         .agg(rows=pl.len().cast(pl.Int64), amount=pl.col(AMOUNTS[source]).sum().round(6))
         .select(pl.lit(source).alias("source"), pl.all())
         .sort(*CELL, "quarantined")
+        .collect()
     )
 
 

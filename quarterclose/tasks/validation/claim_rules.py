@@ -17,7 +17,7 @@ TELLING_CLAIMS = 20
 
 def transaction_rules(rows: pl.DataFrame) -> Faults:
     for name in ("accident_date", "report_date", "transaction_date"):
-        yield from year_rules(rows, name, pl.col(name).dt.year(), stray=name != "report_date")
+        yield from year_rules(rows, name, stray=name != "report_date")
     yield date_order(rows, "accident_date", "report_date")
     yield date_order(rows, "accident_date", "transaction_date")
     negative = pl.col("case_reserve") < 0
@@ -44,13 +44,10 @@ def _layout_rule(rows: pl.DataFrame) -> Faults:
 def link(rows: pl.DataFrame, policies: pl.DataFrame) -> pl.DataFrame:
     """A row for each claim as its transactions describe it, tied to its contract."""
     claims = (
-        rows.group_by("claim_id", "segment", "policy_id", "accident_date")
-        .agg(
-            pl.col(PLACE).first(),
-            pl.col("paid").sum().round(6),
-            first_date=pl.col("transaction_date").min(),
-            reserved=(pl.col("case_reserve") != 0).any(),
-        )
+        rows.lazy()
+        .group_by("claim_id", "segment", "policy_id", "accident_date")
+        .agg(pl.col(PLACE).first(), pl.col("paid").sum().round(6))
+        .collect()
         .sort(PLACE)
         .with_columns(stated_segment="segment")
     )

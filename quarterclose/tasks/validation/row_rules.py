@@ -14,9 +14,14 @@ Faults = Iterator[pl.DataFrame]
 STRAY_YEARS = 10
 
 
-def year_rules(rows: pl.DataFrame, name: str, year: pl.Expr, stray: bool = True) -> Faults:
+def year_rules(
+    rows: pl.DataFrame, name: str, year: pl.Expr | None = None, stray: bool = True
+) -> Faults:
     """A mistyped year would stretch a triangle, or move money past the valuation date."""
-    years = rows.select(year.alias("year")).drop_nulls().group_by("year").len().sort("year")
+    counted = rows.with_columns(len=1)
+    if year is None:
+        year, counted = pl.col(name).dt.year(), rows.lazy().group_by(name).len().collect()
+    years = counted.group_by(year=year).agg(pl.col("len").sum()).drop_nulls().sort("year")
     plausible = pl.col("year").is_between(EARLIEST_YEAR, LATEST_YEAR)
     if not years.select(plausible.all()).item():
         message = f"{name} {{}} is not in the years {EARLIEST_YEAR} to {LATEST_YEAR}"
@@ -67,7 +72,7 @@ def segment_rule(rows: pl.DataFrame, declared: list[str] | None) -> Faults:
 
 def policy_rules(rows: pl.DataFrame) -> Faults:
     for name in ("inception_date", "expiry_date", "cancel_date"):
-        yield from year_rules(rows, name, pl.col(name).dt.year(), stray=name == "inception_date")
+        yield from year_rules(rows, name, stray=name == "inception_date")
     yield date_order(rows, "inception_date", "expiry_date")
     yield date_order(rows, "term_start", "cancel_date").with_columns(
         pl.col("message").str.replace("term_start", "inception_date")
@@ -89,7 +94,7 @@ def policy_rules(rows: pl.DataFrame) -> Faults:
 
 def curve_rules(rows: pl.DataFrame) -> Faults:
     day, maturity = pl.col("date"), pl.col("maturity")
-    yield from year_rules(rows, "date", day.dt.year(), stray=False)
+    yield from year_rules(rows, "date", stray=False)
     yield unique(rows, "date", "maturity")
     undated = day.is_null() & day.is_not_null().any()
     yield flagged("keys", rows, undated, "maturity {} has no date", maturity)
@@ -113,7 +118,7 @@ def curve_rules(rows: pl.DataFrame) -> Faults:
 
 def index_rules(rows: pl.DataFrame) -> Faults:
     day, index = pl.col("date"), pl.col("index")
-    yield from year_rules(rows, "date", day.dt.year(), stray=False)
+    yield from year_rules(rows, "date", stray=False)
     yield unique(rows, "date")
     yield flagged(
         "value_range", rows, index <= 0, "index is {}; give price levels, not rates", index

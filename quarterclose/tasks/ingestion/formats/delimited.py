@@ -10,7 +10,7 @@ import polars as pl
 
 from quarterclose.errors import InputError
 from quarterclose.tasks.ingestion.formats.sheet import Sheet, numbered, require_width
-from quarterclose.tasks.ingestion.formats.text import head_of, plain_utf8, whole
+from quarterclose.tasks.ingestion.formats.text import has_quote, head_of, plain_utf8, whole
 from quarterclose.tasks.ingestion.headers import SEARCHED_ROWS, find_header, recognised
 from quarterclose.tasks.ingestion.request import Remarks, Request
 
@@ -54,7 +54,8 @@ def read_delimited(content: Path | bytes, label: str, request: Request, remarks:
         columns = zip_longest(*records, [None] * len(schema))
         table = pl.DataFrame(dict(zip(schema, columns, strict=False)), schema=schema).head(-1)
     cells = numbered(table, position + 2)
-    _require_closed_quotes(cells, delimiter, len(headers) - SPARE, label)
+    if has_quote(content):
+        _require_closed_quotes(cells, delimiter, len(headers) - SPARE, label)
     origin = "comma_separated" if delimiter == "," else "other"
     return Sheet(label, headers, cells, Path(label).name.split(".")[0], origin)  # type: ignore[arg-type]
 

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import re
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from quarterclose.errors import InputError
@@ -29,6 +30,19 @@ def head_of(content: Path | bytes) -> bytes:
 
 def whole(content: Path | bytes) -> bytes:
     return content if isinstance(content, bytes) else content.read_bytes()
+
+
+def _chunks(content: Path | bytes) -> Iterator[bytes]:
+    if isinstance(content, bytes):
+        yield content
+        return
+    with content.open("rb") as file:
+        while chunk := file.read(HEAD_BYTES):
+            yield chunk
+
+
+def has_quote(content: Path | bytes) -> bool:
+    return any(b'"' in chunk for chunk in _chunks(content))
 
 
 def gunzip(path: Path, label: str) -> bytes:
@@ -106,12 +120,9 @@ def _unmarked_utf16(head: bytes) -> str | None:
 def _is_utf8(content: Path | bytes) -> bool:
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
-        if isinstance(content, bytes):
-            decoder.decode(content)
-        else:
-            with content.open("rb") as file:
-                while chunk := file.read(HEAD_BYTES):
-                    decoder.decode(chunk)
+        for chunk in _chunks(content):
+            if not chunk.isascii() or decoder.getstate()[0]:
+                decoder.decode(chunk)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
         return False

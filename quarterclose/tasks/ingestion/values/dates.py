@@ -39,6 +39,10 @@ def parse_dates(
     """
     if cells.dtype in (pl.Date, pl.Datetime):
         return Parsed(cells.dt.date(), pl.repeat(False, len(cells), eager=True))
+    if cells.dtype == pl.String and not pattern:
+        iso = cells.str.to_date("%Y-%m-%d", strict=False)
+        if iso.null_count() == cells.null_count() and (cells.str.len_bytes() == 10).all():
+            return Parsed(iso, pl.repeat(False, len(cells), eager=True))
     # A long file has few distinct dates, so each is read once.
     distinct = cells.unique()
     text = as_text(distinct, NOT_VALUES)

@@ -7,6 +7,8 @@ import polars as pl
 # What exports write for "no value". NA is left out of text, where it may be a region.
 BLANKS = ["", "NULL", "null", "\\N", "\x1a"]
 NOT_VALUES = [*BLANKS, "NA", "N/A", "n/a", "na", "NaN", "nan", "NaT", "None", "none", "Null"]
+# Text that may need trimming, blanking or unwrapping. One search is quicker than doing each.
+UNTIDY = r"^(?:$|[\s=#\\\x1a]|NULL|null|\d\.\d+E)|\s$"
 
 
 @dataclass(frozen=True)
@@ -33,8 +35,10 @@ def as_text(cells: pl.Series, blanks: list[str] = BLANKS) -> pl.Series:
 
 
 def parse_text(cells: pl.Series, is_id: bool = False) -> Parsed:
+    unread = pl.repeat(False, len(cells), eager=True)
+    if cells.dtype == pl.String and not cells.str.contains(UNTIDY).any():
+        return Parsed(cells, unread)
     text = as_text(cells)
-    unread = pl.repeat(False, len(text), eager=True)
     if text.str.contains_any(['="', "#ERROR!", "E+"]).any():
         # ="007" is how an export protects leading zeros; 1.23E+11 is an id that Excel rounded.
         text = text.str.replace(r'^="(.*)"$', "$1")
