@@ -48,7 +48,7 @@ def test_the_travel_listing_closes_with_no_policies(tmp_path):
 @pytest.mark.parametrize(
     ("name", "as_of", "oddities"),
     [
-        ("injury-claims", "1999Q1", {"duplicates": 2}),
+        ("injury-claims", "1999Q1", {"lookalikes": 2}),
         (
             "french-motor",
             "2004Q4",

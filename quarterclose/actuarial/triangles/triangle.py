@@ -8,29 +8,43 @@ import polars as pl
 from quarterclose.actuarial.arrays import Floats, Integers
 
 MEASURES = ("paid", "incurred", "count")
+# Every amount that a cell can hold. `booked_incurred` includes bulk; `closed_count` is settled claims.
+AMOUNTS = (*MEASURES, "booked_incurred", "closed_count")
 CELLS = pl.Schema(
     {
         "origin": pl.String,
         "origin_month": pl.Int64,
         "origin_months": pl.Int64,
         "lag": pl.Int64,
-        **dict.fromkeys((*MEASURES, "premium"), pl.Float64),
+        "lag_months": pl.Int64,
+        "age": pl.Int64,
+        **dict.fromkeys((*AMOUNTS, "premium"), pl.Float64),
     }
 )
-# The last month that a cell takes in.
-VALUATION_MONTH = pl.col("origin_month") + pl.col("lag") * pl.col("origin_months") - 1
+# The last month that a cell takes in. Its age is in months from the start of its origin.
+VALUATION_MONTH = pl.col("origin_month") + pl.col("age") - 1
 
 
 @dataclass(frozen=True)
 class Triangle:
-    """Rows are origin periods, oldest first; column 0 is lag 1, the origin period itself."""
+    """Rows are origin periods, oldest first; column 0 is lag 1.
+
+    The amounts are (..., origin, lag) and `premium` is (..., origin). Leading axes hold segments
+    that share the same origins and ages. An amount that was not supplied is all NaN.
+    """
 
     origins: list[str]
     origin_month: Integers
+    # The length of an origin period, and the months from one lag to the next.
     months: int
+    lag_months: int
+    # Each column's age in months.
+    ages: Integers
     paid: Floats
     incurred: Floats
     count: Floats
+    booked_incurred: Floats
+    closed_count: Floats
     premium: Floats
 
     @classmethod
@@ -44,18 +58,36 @@ class Triangle:
         origin_month = origins["origin_month"].to_numpy()
         row = np.searchsorted(origin_month, cells["origin_month"].to_numpy())
         column = cells["lag"].to_numpy() - 1
-        values = np.full((len(MEASURES), origins.height, column.max() + 1), np.nan)
-        values[:, row, column] = cells.select(MEASURES).to_numpy().T
-        paid, incurred, count = values
+        values = np.full((len(AMOUNTS), origins.height, column.max() + 1), np.nan)
+        values[:, row, column] = cells.select(AMOUNTS).to_numpy().T
+        months, step, lag, age = cells.select("origin_months", "lag_months", "lag", "age").row(0)
         return cls(
             origins["origin"].to_list(),
             origin_month,
-            cells["origin_months"][0],
-            paid,
-            incurred,
-            count,
-            origins["premium"].to_numpy(),
+            months,
+            step,
+            age + step * (np.arange(values.shape[-1]) + 1 - lag),
+            premium=origins["premium"].to_numpy(),
+            **dict(zip(AMOUNTS, values, strict=True)),
         )
+
+    @classmethod
+    def of(
+        cls, paid: Floats, months: int = 12, lag_months: int | None = None, **others: Floats
+    ) -> "Triangle":
+        """From bare arrays, for consecutive origins. `others` are amounts or `premium`."""
+        origins, lags = paid.shape[-2:]
+        step = lag_months or months
+        blank = {name: np.full(paid.shape, np.nan) for name in AMOUNTS}
+        arrays = blank | {"premium": np.full(paid.shape[:-1], np.nan), "paid": paid} | others
+        labels = [str(origin + 1) for origin in range(origins)]
+        ages = step * np.arange(1, lags + 1)
+        return cls(labels, months * np.arange(origins), months, step, ages, **arrays)
+
+    @property
+    def valuation_months(self) -> Integers:
+        """(origin, lag): the last month that each cell takes in. Equal values make a diagonal."""
+        return self.origin_month[:, None] + self.ages - 1
 
 
 def latest_lag(values: Floats) -> Integers:

@@ -211,4 +211,6 @@ def _find_duplicates(parts: list[_Part], rows: pl.DataFrame, remarks: Remarks) -
     suspects = suspects.join(pl.concat(others), on=["file", "row"], maintain_order="left")
     whole = [name for name in suspects.columns if name not in ("file", "row")]
     again, first = ~pl.struct(whole).is_first_distinct(), pl.col("row").first().over(whole)
-    remarks.fault("duplicates", suspects, again, "the row repeats row {} exactly", first)
+    named = pl.col("claim_id").is_not_null()
+    for rule, applies in (("duplicates", named), ("lookalikes", ~named)):
+        remarks.fault(rule, suspects, again & applies, "the row repeats row {} exactly", first)

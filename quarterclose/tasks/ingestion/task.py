@@ -59,8 +59,6 @@ def _ingest(name: str, extract: Extract, source: Source) -> Output:
     extract.require_unchanged()
     if reading.rows.height > SLOW_WRITE_ROWS:
         # The write leaves a core idle for about as long as the judge takes to import.
-        # DuckDB looks at pandas if it is there, so it must not be found half loaded.
-        import_module("pandas")
         Thread(target=import_module, args=["quarterclose.tasks.validation.judge"]).start()
     return Output(
         {"rows": reading.rows, "faults": reading.faults, "columns": reading.mapping},

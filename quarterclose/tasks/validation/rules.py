@@ -41,6 +41,7 @@ RULES = {
         (*MONEY, *MARKET), UNUSABLE, "Each key has one meaning", "Correct or remove the row"
     ),
     "duplicates": Rule(("claims",), SUSPECT, "No payment is repeated exactly", "Remove the copy"),
+    "lookalikes": Rule(("claims",), ODD, "Claims with no id differ", "Check for a copy"),
     "repeated_claim": Rule(
         ("claims",), SUSPECT, "A loss run lists a claim once", "Remove the copy"
     ),
