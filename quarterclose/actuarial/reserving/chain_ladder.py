@@ -1,27 +1,55 @@
-"""The volume-weighted chain ladder."""
+"""The chain ladder."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from quarterclose.actuarial.arrays import Floats, Integers, divide
+from quarterclose.actuarial.reserving.link_ratios import choose_links, link_pairs, link_weights
+from quarterclose.actuarial.reserving.notes import Notes, merge, naming, note
+from quarterclose.actuarial.reserving.projection import Development
+from quarterclose.actuarial.reserving.tails import tail_factors
 from quarterclose.actuarial.triangles.triangle import latest, latest_lag
+
+ALL_RATIOS = Development()
 
 
 @dataclass(frozen=True)
 class ChainLadder:
-    """`factors[k]` develops column k to k + 1. `volume[k]` is the sum it was measured on."""
+    """`factors[k]` develops column k to k + 1. `volume[k]` is the weighted sum it was measured on.
+
+    The tail is in `to_ultimate`, `pattern`, `developed` and `ultimate`. `factors` and `growth`
+    stop at the last column; those of `extended` go on through the tail.
+    """
 
     factors: Floats
     volume: Floats
     latest: Floats
     latest_lag: Integers
+    tail_factors: Floats
+    development: Development
+    # (..., origin, factor): the link ratios that the factors were measured on.
+    used: np.ndarray
+    # By factor: nothing to measure it on; its last-n window was emptied. By segment: no tail fit.
+    unmeasured: np.ndarray
+    emptied: np.ndarray
+    tail_failed: np.ndarray
+
+    @property
+    def tail(self) -> Floats:
+        return self.tail_factors.prod(axis=-1)
+
+    @property
+    def extended(self) -> "ChainLadder":
+        """The same projection, with the tail's lags as further columns."""
+        factors = np.concatenate([self.factors, self.tail_factors], -1)
+        return replace(self, factors=factors, tail_factors=self.tail_factors[..., :0])
 
     @property
     def to_ultimate(self) -> Floats:
-        """The product of the factors from each column on; 1 at the last."""
-        ones = np.ones((*self.factors.shape[:-1], 1))
-        return np.cumprod(np.concatenate([self.factors, ones], -1)[..., ::-1], -1)[..., ::-1]
+        """The product of the factors from each column on; the tail at the last."""
+        steps = np.concatenate([self.factors, self.tail[..., None]], -1)
+        return np.cumprod(steps[..., ::-1], -1)[..., ::-1]
 
     @property
     def ultimate(self) -> Floats:
@@ -48,20 +76,73 @@ class ChainLadder:
         steps = np.where(self.ahead, self.factors[..., None, :], 1.0)
         return np.cumprod(np.concatenate([np.ones((*steps.shape[:-1], 1)), steps], -1), -1)
 
+    @property
+    def projected(self) -> Floats:
+        """Each origin's expected cell before each factor that is ahead of it; else 0."""
+        return np.where(self.ahead, (self.latest[..., None] * self.growth)[..., :-1], 0.0)
 
-def link_pairs(values: Floats) -> tuple[Floats, Floats]:
-    """Cells and their successors, zeroed where either is unknown."""
-    before, after = values[..., :-1], values[..., 1:]
-    known = ~np.isnan(before) & ~np.isnan(after)
-    return np.where(known, before, 0.0), np.where(known, after, 0.0)
+    @property
+    def warnings(self) -> Notes:
+        needed = self.ahead.any(axis=-2)
+        return merge(
+            note(
+                "The triangle has one lag, so no development can be projected.",
+                np.full(self.factors.shape[:-1], not self.factors.shape[-1]),
+            ),
+            note(
+                "Every origin is at the last lag, so only a tail can add to it.",
+                ~needed.any(axis=-1) & (self.factors.shape[-1] > 0),
+            ),
+            naming(
+                "The factor from lag {} has no volume to measure, and is taken as 1.",
+                self.unmeasured & needed,
+            ),
+            naming(
+                "Exclusions leave no recent link ratio from lag {}, so the older ones are used.",
+                self.emptied & needed,
+            ),
+            naming(
+                "The factor from lag {} is not positive; review the projection.",
+                (self.factors <= 0) & needed,
+            ),
+            note(
+                "The tail cannot be fitted to these factors, and is taken as 1.", self.tail_failed
+            ),
+        )
 
 
-def chain_ladder(values: Floats) -> ChainLadder:
-    """f[k] = sum C[i, k+1] / sum C[i, k] over origins with both cells, zeros included.
+def chain_ladder(values: Floats, development: Development = ALL_RATIOS) -> ChainLadder:
+    """By volume, f[k] = sum C[i, k+1] / sum C[i, k] over origins with both cells, zeros included.
 
-    A factor with nothing to measure it on is taken as 1.
+    A factor with nothing to measure it on is taken as 1, and an origin with no cell as nil.
     """
     before, after = link_pairs(values)
-    volume = before.sum(axis=-2)
-    factors = divide(after.sum(axis=-2), volume, otherwise=1.0)
-    return ChainLadder(factors, volume, latest(values), latest_lag(values))
+    used, emptied = choose_links(values, development)
+    weights = used * link_weights(before, development)
+    volume = net_sum(weights * before, axis=-2)
+    factors = divide(net_sum(weights * after, axis=-2), volume, otherwise=1.0)
+    # Nothing that stays nothing is a factor of 1, and needs no warning.
+    unmeasured = (volume == 0) & (~used.any(axis=-2) | (used & (after != before)).any(axis=-2))
+    for column, factor in development.factors.items():
+        if column < factors.shape[-1]:
+            factors[..., column] = factor
+            unmeasured[..., column] = emptied[..., column] = False
+    tail, tail_failed = tail_factors(factors, development.tail)
+    return ChainLadder(
+        factors,
+        volume,
+        np.nan_to_num(latest(values)),
+        latest_lag(values),
+        tail,
+        development,
+        used,
+        unmeasured,
+        emptied,
+        tail_failed,
+    )
+
+
+def net_sum(amounts: Floats, axis: int) -> Floats:
+    """A sum that is exactly 0 where its terms cancel, so that nothing divides by rounding error."""
+    total = amounts.sum(axis=axis)
+    return np.where(np.abs(total) > 1e-12 * np.abs(amounts).sum(axis=axis), total, 0.0)

@@ -30,7 +30,8 @@ class Development:
     # Mack (1999). Left as None, they are extrapolated from the columns before.
     tail_sigma: float | None = None
     tail_std_error: float | None = None
-    last_sigma: Literal["mack", "log_linear"] = "mack"
+    # The sigma of a column with fewer than two link ratios: a rule, or a figure.
+    last_sigma: Literal["mack", "log_linear"] | float = "mack"
 
 
 @dataclass(frozen=True)

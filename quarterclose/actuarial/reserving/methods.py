@@ -1,0 +1,54 @@
+"""The classic methods by name, with what each needs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from quarterclose.actuarial.reserving import (
+    basis,
+    bornhuetter_ferguson,
+    mack,
+)
+from quarterclose.actuarial.reserving.projection import Assumptions, Projection
+from quarterclose.actuarial.triangles.triangle import Triangle
+
+IN_WORDS = {
+    "paid": "paid amounts",
+    "incurred": "incurred amounts",
+    "premium": "earned premium",
+    "count": "claim counts",
+    "closed_count": "closed claim counts",
+    "percentage": "the setting percentage",
+}
+
+
+@dataclass(frozen=True)
+class Method:
+    project: Callable[[Triangle, Assumptions], Projection]
+    # Keys of `IN_WORDS`. Every method also needs the amounts of its basis.
+    needs: tuple[str, ...] = ()
+
+    def lacks(self, triangle: Triangle, assumptions: Assumptions) -> str | None:
+        """What no segment of the batch has. If only some lack it, they fall back with a warning."""
+        needs = dict.fromkeys((assumptions.basis, *self.needs))
+        missing = [IN_WORDS[need] for need in needs if not _has(need, triangle, assumptions)]
+        return " and ".join(missing) or None
+
+
+def _has(need: str, triangle: Triangle, assumptions: Assumptions) -> bool:
+    if need == "percentage":
+        return assumptions.percentage is not None
+    values = getattr(triangle, need)
+    return bool((values > 0).any() if need == "premium" else not np.isnan(values).all())
+
+
+PREMIUM = ("premium",)
+METHODS: dict[str, Method] = {
+    "chain_ladder": Method(basis.project),
+    "mack": Method(mack.project),
+    "loss_ratio": Method(bornhuetter_ferguson.project_loss_ratio, PREMIUM),
+    "bornhuetter_ferguson": Method(bornhuetter_ferguson.project, PREMIUM),
+    "benktander": Method(bornhuetter_ferguson.project_benktander, PREMIUM),
+    "cape_cod": Method(bornhuetter_ferguson.project_cape_cod, PREMIUM),
+}
