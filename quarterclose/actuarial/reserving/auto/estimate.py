@@ -1,0 +1,124 @@
+"""From a line's triangles to a projection of each."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from quarterclose.actuarial.arrays import Floats, Integers, divide
+from quarterclose.actuarial.reserving.auto import new_book, spread
+from quarterclose.actuarial.reserving.auto.blend import blend
+from quarterclose.actuarial.reserving.auto.constants import FITTED, Constants
+from quarterclose.actuarial.reserving.auto.line import Line, gather, grain
+from quarterclose.actuarial.reserving.auto.methods import PAID_CAPE_COD, project
+from quarterclose.actuarial.reserving.projection import Projection
+from quarterclose.actuarial.triangles.triangle import Triangle
+
+# Case reserves left at the last column are worth a warning above this share of the amount paid.
+OPEN_SHARE = 0.01
+
+
+def auto(
+    triangles: Sequence[Triangle],
+    loss_ratios: Sequence[float | None] | None = None,
+    constants: Constants = FITTED,
+) -> list[Projection]:
+    """Project the unbatched triangles of one line. Those of the same grain learn from each other.
+
+    `loss_ratios` holds the user's prior for each triangle, or None.
+    """
+    priors = [None] * len(triangles) if loss_ratios is None else loss_ratios
+    groups = defaultdict(list)
+    for index, (triangle, prior) in enumerate(zip(triangles, priors, strict=True)):
+        groups[grain(triangle)].append((index, triangle, prior))
+    projections: dict[int, Projection] = {}
+    for group in groups.values():
+        indices, members, ratios = zip(*group, strict=True)
+        results = _projections(gather(members, ratios), members, constants)
+        projections.update(zip(indices, results, strict=True))
+    return [projections[index] for index in range(len(triangles))]
+
+
+def _projections(
+    line: Line, triangles: Sequence[Triangle], constants: Constants
+) -> Iterator[Projection]:
+    blended = blend(project(line, constants), constants)
+    within = blended.reserve * line.present
+    additions = new_book.beyond_triangle(line, within)
+    beyond = np.sum(list(additions.values()), axis=0)
+    reserves = spread.with_total(within + beyond)
+    errors = spread.std_errors(spread.sources(line, blended), spread.peers(line), constants)
+    errors = np.hypot(errors, new_book.VARIATION * spread.with_total(beyond))
+
+    # An addition's weight is its share of the reserve.
+    shares = {name: divide(part, abs(within) + beyond) for name, part in additions.items()}
+    weights = dict(zip(blended.methods, blended.weights * (1 - sum(shares.values())), strict=True))
+    weights |= shares
+    pattern = np.maximum(blended.methods[PAID_CAPE_COD].rates.rate, 0)
+    warnings = _warnings(line, beyond)
+
+    for segment, triangle in enumerate(triangles):
+        rows = line.present[segment]
+        reserve, error = (each[segment, np.append(rows, True)] for each in (reserves, errors))
+        payments = _payments(
+            within[segment, rows],
+            beyond[segment, rows],
+            pattern[segment, : line.horizon[segment]],
+            line.lag[segment, rows],
+            triangle.lag_months,
+        )
+        used = {name: each[segment, rows] for name, each in weights.items()}
+        yield Projection(
+            ultimate=line.latest_paid[segment, rows] + reserve[:-1],
+            payments=payments,
+            std_error=error[:-1],
+            total_std_error=np.asarray(error[-1]),
+            quantiles=spread.quantiles(reserve, error, constants),
+            warnings={text: np.asarray(True) for text, mask in warnings.items() if mask[segment]},
+            weights={name: each for name, each in used.items() if each.any()},
+        )
+
+
+def _payments(
+    within: Floats, beyond: Floats, pattern: Floats, lag: Integers, lag_months: int
+) -> Floats:
+    """(origin, period): `within` follows the paid pattern, and `beyond` comes after its end."""
+    extra = -(-new_book.PAYOUT_MONTHS // lag_months) if beyond.any() else 0
+    step = lag[:, None] + np.arange(max(len(pattern) + extra, 1))
+    shares = np.append(pattern, 0.0)[np.minimum(step, len(pattern))]
+    # With no pattern left to follow, the reserve falls due in the next period.
+    shares[:, 0] += shares.sum(axis=1) == 0
+    after = (step >= len(pattern)) & (step < len(pattern) + extra)
+    late = divide(beyond[:, None] * after, extra)
+    return within[:, None] * shares / shares.sum(axis=1, keepdims=True) + late
+
+
+def _warnings(line: Line, beyond: Floats) -> dict[str, np.ndarray]:
+    """What had to be assumed, with a mask of the segments."""
+    known = ~np.isnan(line.paid)
+    added = beyond.any(axis=-1)
+    new = new_book.undeveloped(line)
+    unseen = ~(known[..., 1:] & known[..., :-1]).any(axis=(0, 1))
+    needed = line.in_horizon & (np.arange(len(unseen)) >= line.lag[..., None]).any(
+        axis=1, where=line.present[..., None]
+    )
+    at_end = line.lag == line.horizon[:, None]
+    still_open = np.nansum(at_end * line.now(line.incurred - line.paid), axis=-1)
+    is_open = still_open > OPEN_SHARE * (at_end * abs(line.latest_paid)).sum(axis=-1)
+    return {
+        "Too little development to project: the reserve rests on the reserves held and on any "
+        "prior loss ratio": added,
+        "Too little development to project: nothing is reserved after the last lag; set a tail "
+        "or a loss ratio": new & ~added,
+        "Case reserves are still open at the last lag; without a tail they are not reserved": (
+            is_open & ~new
+        ),
+        "Cells missing between known ones were interpolated": (known & ~line.observed).any((1, 2)),
+        "An origin has no paid amount; it was taken as nil": (line.present & ~known.any(-1)).any(
+            -1
+        ),
+        "A lag has no observed development; none was assumed": (needed & unseen).any(axis=-1),
+        "The prior loss ratio was not used, because there is no premium": (
+            ~np.isnan(line.loss_ratio) & ~line.has_premium[:, 0]
+        ),
+    }

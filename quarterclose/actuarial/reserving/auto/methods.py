@@ -1,0 +1,129 @@
+"""The projections that are blended. Each reserve is what will be paid by the last column."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from quarterclose.actuarial.arrays import Floats, divide
+from quarterclose.actuarial.reserving.auto.constants import Constants
+from quarterclose.actuarial.reserving.auto.expected import expected_losses
+from quarterclose.actuarial.reserving.auto.line import Line
+from quarterclose.actuarial.reserving.auto.rates import Rates, compounded, credible_rates, remaining
+
+PAID_CHAIN_LADDER, PAID_CAPE_COD = "paid chain ladder", "paid Cape Cod"
+# Without premium, Cape Cod rests on the guess that neighbouring origins are alike in size.
+UNPRICED_WEIGHT = 0.5
+
+
+@dataclass(frozen=True)
+class Method:
+    # (..., segment, origin). The prior weight is zero where the method lacks its data.
+    reserve: Floats
+    prior_weight: Floats
+    # The variance still to come, for each unit of an origin's size.
+    variance: Floats
+    rates: Rates
+
+
+def project(line: Line, constants: Constants) -> dict[str, Method]:
+    """Every method that the line has data for, by the name that users see."""
+    paid = _Basis(line, line.paid, constants)
+    ladder = paid.chain_ladder(1.0)
+    methods = {PAID_CHAIN_LADDER: ladder}
+    ultimate, variance = line.latest_paid + ladder.reserve, ladder.variance
+
+    incurred = None if np.isnan(line.incurred).all() else _Basis(line, line.incurred, constants)
+    if incurred:
+        other = incurred.chain_ladder(constants.incurred_chain_ladder)
+        methods["incurred chain ladder"] = other
+        share = incurred.usable * divide(variance, variance + other.variance)
+        ultimate = ultimate + share * (other.reserve - ladder.reserve)
+        variance = variance + share * (other.variance - variance)
+
+    expected = expected_losses(line, ultimate, variance * line.size, constants)
+    priced = np.where(line.has_premium, line.exposure > 0, UNPRICED_WEIGHT)
+    methods[PAID_CAPE_COD] = paid.cape_cod(expected, priced * constants.paid_cape_cod)
+    if incurred:
+        weight = priced * constants.incurred_cape_cod
+        methods["incurred Cape Cod"] = incurred.cape_cod(expected, weight)
+        methods["case reserve run-off"] = incurred.run_off(constants.case_run_off, 1.0)
+    if not np.isnan(line.booked).all():
+        booked = _Basis(line, line.booked, constants)
+        methods["booked reserve run-off"] = booked.run_off(
+            constants.booked_run_off, constants.booked_repeat
+        )
+    return methods
+
+
+class _Basis:
+    """One cumulative amount, and the ways to project it."""
+
+    def __init__(self, line: Line, cells: Floats, constants: Constants) -> None:
+        self.line, self.cells, self.constants = line, cells, constants
+        self.is_paid = cells is line.paid
+        self.movement = np.diff(cells, axis=-1)
+        self.latest = np.nan_to_num(line.now(cells))
+        self.unpaid = self.latest - line.latest_paid
+        self.usable = np.ones(self.latest.shape, bool)
+        # The share of what is unpaid that each step pays, and that all the later steps pay.
+        self.paying, self.paid_by_end = np.ones(line.in_horizon.shape), np.ones(len(line.ages))
+        if not self.is_paid:
+            self.usable = ~np.isnan(line.now(cells + line.paid))
+            # With no history of its own in the line, the amount cannot be developed.
+            self.usable &= (~np.isnan(self.movement)).any(axis=(-3, -2, -1))[..., None, None]
+            self.paying = self._paying() * line.in_horizon
+            self.paid_by_end = 1 - compounded(-self.paying)
+        self.paid_by_end = np.broadcast_to(self.paid_by_end, (*line.horizon.shape, len(line.ages)))
+        self.held = self.unpaid * line.at_lag(self.paid_by_end)
+
+    def chain_ladder(self, weight: float) -> Method:
+        """Movements in proportion to the amount so far."""
+        rates = self._rates(self.movement, self.cells[..., :-1])
+        factor = compounded(rates.rate)
+        growth = factor * remaining(rates.rate * self.paid_by_end[..., :-1] / factor[..., :-1])
+        reserve = self.held + self.latest * self.line.at_lag(growth)
+        # An early error is multiplied by every later factor.
+        return self._method(reserve, weight, rates, np.maximum(factor[..., 1:], 1))
+
+    def cape_cod(self, expected: Floats, weight: Floats) -> Method:
+        """Movements in proportion to the origin's expected losses."""
+        base = np.where(expected > 0, expected, np.nan)[..., None]
+        rates = self._rates(self.movement, base)
+        to_come = remaining(rates.rate * self.paid_by_end[..., :-1])
+        return self._method(self.held + expected * self.line.at_lag(to_come), weight, rates)
+
+    def run_off(self, weight: float, repeat: float) -> Method:
+        """Movements in proportion to the reserve held, which payments then use up."""
+        rates = self._rates(self.movement, (self.cells - self.line.paid)[..., :-1])
+        revalued = np.maximum(1 + repeat * rates.rate, 0)
+        cost = np.zeros(self.paid_by_end.shape)
+        for step in reversed(range(revalued.shape[-1])):
+            paying = self.paying[..., step]
+            cost[..., step] = revalued[..., step] * (paying + (1 - paying) * cost[..., step + 1])
+        return self._method(self.unpaid * self.line.at_lag(cost), weight, rates)
+
+    def _paying(self) -> Floats:
+        """The rate of payment changes slowly, so a thin lag leans on the year or so before it."""
+        line = self.line
+        payments = np.maximum(np.diff(line.paid, axis=-1), 0)
+        due = payments + (self.cells - line.paid)[..., 1:]
+        rate = self._rates(payments, due, as_paid=True).rate
+        volume = np.nansum(due, axis=(-3, -2))[..., None, :]
+        apart = (line.ages[1:] - line.ages[1:, None]) / line.lag_months
+        kernel = np.where(apart >= 0, 0.1 ** abs(apart).clip(max=100), 0)
+        return np.clip(divide((rate * volume) @ kernel, volume @ kernel, 1.0), 0, 1)
+
+    def _rates(self, movement: Floats, base: Floats, as_paid: bool = False) -> Rates:
+        given = self.constants
+        memory, variety = given.incurred_memory, given.incurred_variety
+        if self.is_paid or as_paid:
+            memory, variety = given.paid_memory, given.paid_variety
+        rates = credible_rates(self.line, movement, base, memory, variety, given.persistence)
+        within = self.line.in_horizon
+        return Rates(rates.rate * within, rates.noise * within, rates.support)
+
+    def _method(
+        self, reserve: Floats, weight: Floats | float, rates: Rates, gearing: Floats | float = 1.0
+    ) -> Method:
+        variance = self.line.at_lag(remaining(rates.noise * gearing**2))
+        return Method(reserve * self.usable, weight * self.usable, variance, rates)

@@ -1,0 +1,102 @@
+"""Development rates by credibility, and how well they fit the past diagonals.
+
+Every method says that the movement from one lag to the next is a rate times some base:
+
+    movement[origin, step] = rate[step] * base[origin, step] + noise
+    Var(noise) = noise[step] * size[origin]
+
+The chain ladder's base is the cumulative amount, and its rate is the factor less one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from quarterclose.actuarial.arrays import Floats, divide
+from quarterclose.actuarial.reserving.auto.line import Line
+
+# An interpolated movement counts only where there is nothing else.
+INTERPOLATED_WEIGHT = 1e-3
+# With no history, noise is that of about 20 equal claims an origin; this counts as 2 cells.
+PRIOR_DISPERSION, PRIOR_CELLS = 0.05, 2.0
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Each is (..., segment, step)."""
+
+    rate: Floats
+    noise: Floats
+    # The size of the origins that the segment's own rate rests on.
+    support: Floats
+
+
+def credible_rates(
+    line: Line, movement: Floats, base: Floats, memory: float, variety: float, persistence: float
+) -> Rates:
+    """Shrink each segment's own rates toward its line's, the more so the noisier it is."""
+    known = ~np.isnan(movement + base)
+    observed = known & line.observed[..., 1:] & line.observed[..., :-1]
+    weight = np.where(observed, 1.0, INTERPOLATED_WEIGHT * known) * memory**line.years_ago
+    movement, base = np.where(known, movement, 0.0), np.where(known, base, 0.0)
+    size = line.size[..., None]
+
+    volume = np.maximum((weight * base).sum(axis=-2), 0)
+    own = divide((weight * movement).sum(axis=-2), volume)
+    gross = (weight * abs(movement)).sum(axis=-2)
+    support = (weight * size).sum(axis=-2)
+    centre, unit = _line_average(own, volume), _line_average(divide(gross, volume), volume)
+
+    # A cell pulls its own rate toward itself, which costs it that much of a degree of freedom.
+    leverage = np.clip(divide(weight * base, volume[..., None, :]), 0, 1)
+    errors = observed * (movement - own[..., None, :] * base) ** 2 / size
+    activity = _line_average(divide(gross, support), support)
+    noise = _noise(line, errors.sum(axis=-2), (observed * (1 - leverage)).sum(axis=-2), activity)
+
+    # A segment that is slow at one lag tends to be slow at the next.
+    years = line.ages[1:] / 12
+    covariance = variety**2 * np.exp(-abs(years[:, None] - years) / persistence)
+    precision = divide((unit * volume) ** 2, noise * (weight**2 * size).sum(axis=-2))
+    departure = smooth(divide(own - centre, unit), precision, covariance)
+    return Rates(centre + unit * departure, noise, (known * size).sum(axis=-2))
+
+
+def smooth(seen: Floats, precision: Floats, covariance: Floats) -> Floats:
+    """The credibility estimate C (C + 1 / precision)^-1 seen, of values with prior mean zero."""
+    root = np.sqrt(np.minimum(precision, 1e8))
+    system = root[..., :, None] * covariance * root[..., None, :] + np.eye(seen.shape[-1])
+    solved = np.linalg.solve(system, (root * seen)[..., None])
+    return (covariance @ (root[..., None] * solved))[..., 0]
+
+
+def _line_average(rates: Floats, volume: Floats) -> Floats:
+    """Weighted by the root of volume, so that the largest segment does not speak for the line."""
+    weight = np.sqrt(volume)
+    return divide((weight * rates).sum(-2, keepdims=True), weight.sum(-2, keepdims=True))
+
+
+def _noise(line: Line, errors: Floats, freedom: Floats, activity: Floats) -> Floats:
+    """A segment's dispersion times its line's profile by lag, from the squared errors."""
+    # A lag at which nothing has moved yet may still move.
+    fading = np.exp(-line.ages[1:] / 48) * line.lag_months / 12
+    activity = activity + 0.01 * fading
+    prior = PRIOR_DISPERSION * line.size.max(axis=-1, keepdims=True)
+    cells = freedom.sum(axis=-1, keepdims=True)
+    own = divide(errors.sum(-1, keepdims=True), (freedom * activity).sum(-1, keepdims=True))
+    trust = cells / (cells + PRIOR_CELLS)
+    dispersion = np.maximum(own, 1e-4 * prior) ** trust * prior ** (1 - trust)
+    profile = ((errors / dispersion).sum(-2, keepdims=True) + 3 * PRIOR_CELLS * activity) / (
+        (freedom * (own > 0)).sum(-2, keepdims=True) + 3 * PRIOR_CELLS
+    )
+    return dispersion * profile
+
+
+def remaining(by_step: Floats) -> Floats:
+    """(..., lag): the sum over the steps after each lag."""
+    padded = np.concatenate([by_step, np.zeros((*by_step.shape[:-1], 1))], axis=-1)
+    return np.cumsum(padded[..., ::-1], axis=-1)[..., ::-1]
+
+
+def compounded(rates: Floats) -> Floats:
+    """(..., lag): the product of 1 + rate over the steps after each lag, kept finite."""
+    return np.exp(np.clip(remaining(np.log(np.maximum(1 + rates, 0.01))), -20, 20))
