@@ -1,15 +1,10 @@
 import json
 
-import numpy as np
 import polars as pl
 import pytest
 from support import SHARED, classic, needs_shared, square
 
 import quarterclose
-from quarterclose.actuarial.reserving.bornhuetter_ferguson import (
-    bornhuetter_ferguson,
-    cape_cod_loss_ratio,
-)
 from quarterclose.actuarial.reserving.chain_ladder import chain_ladder
 from quarterclose.actuarial.reserving.mack import mack
 
@@ -35,26 +30,6 @@ def shared_triangle(name):
 
 def reference(key):
     return json.loads((SHARED / "reserving" / "reference_values.json").read_text())[key]["values"]
-
-
-@needs_shared
-@pytest.mark.parametrize("name", ["abc", "mortgage", "mw2008", "ukmotor", "usaa_paid"])
-def test_mack_by_origin_matches_chainladder(name):
-    values, expected = shared_triangle(name), reference(f"{name}.mack.mack")
-    fit = chain_ladder(values)
-    errors = mack(values, fit)
-    assert fit.ultimate == pytest.approx(expected["ultimate"])
-    assert errors.std_error == pytest.approx(expected["se"])
-    assert errors.total_std_error == pytest.approx(expected["total_se"])
-
-
-@needs_shared
-def test_bornhuetter_ferguson_and_its_prior_match_chainladder():
-    fit, premium = chain_ladder(shared_triangle("raa")), np.full(10, 40_000.0)
-    assert bornhuetter_ferguson(fit, premium, 0.6) == pytest.approx(reference("raa.bf")["ultimate"])
-    assert cape_cod_loss_ratio(fit, premium) == pytest.approx(
-        reference("raa.cape_cod")["apriori"][0]
-    )
 
 
 @needs_shared

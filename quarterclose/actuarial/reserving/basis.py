@@ -9,7 +9,7 @@ from quarterclose.actuarial.arrays import Floats, Integers, divide
 from quarterclose.actuarial.reserving.chain_ladder import ChainLadder, chain_ladder, net_sum
 from quarterclose.actuarial.reserving.notes import Notes, merge, naming, note
 from quarterclose.actuarial.reserving.projection import Assumptions, Development, Projection
-from quarterclose.actuarial.triangles.triangle import Triangle, latest_lag
+from quarterclose.actuarial.triangles.triangle import Triangle, latest, latest_lag
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,12 @@ class Basis:
         if steps is None or self.name != "paid":
             steps = np.maximum(future_steps(self.paid), 0.0)
         payments = spread(ultimate - self.paid.latest, steps, self.paid.latest_lag)
-        return Projection(ultimate, payments, warnings=merge(self.warnings, *warnings))
+        rounding = 1e-9 * np.abs(self.fit.latest).max(axis=-1, keepdims=True)
+        negative = self.origins(
+            "Origin {} has a negative ultimate; review the projection.",
+            (ultimate < -rounding) & (self.fit.latest >= 0),
+        )
+        return Projection(ultimate, payments, warnings=merge(self.warnings, *warnings, negative))
 
 
 def project(triangle: Triangle, assumptions: Assumptions) -> Projection:
@@ -130,9 +135,9 @@ def spread(reserve: Floats, steps: Floats, from_lag: Integers) -> Floats:
 
 def _incurred(triangle: Triangle) -> tuple[Floats, Notes]:
     """Paid stands in for a segment without incurred amounts, and its latest for an origin."""
-    lacking = np.isnan(triangle.incurred).all(axis=-1)
+    lacking = np.isnan(latest(triangle.incurred))
     newest = np.arange(len(triangle.ages)) == latest_lag(triangle.paid)[..., None]
-    replaced = lacking.all(axis=-1)[..., None, None] | (lacking[..., None] & newest)
+    replaced = lacking[..., None] & (newest | lacking[..., None].all(axis=-2, keepdims=True))
     return np.where(replaced, triangle.paid, triangle.incurred), naming(
         "Origin {} has no incurred amount, so its paid amount stands in.", lacking, triangle.origins
     )

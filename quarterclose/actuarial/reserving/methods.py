@@ -6,9 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from quarterclose.actuarial.reserving import (
+    additive,
     basis,
+    berquist_sherman,
+    bootstrap,
     bornhuetter_ferguson,
+    buhlmann_straub,
+    clark,
+    fixed_percentage,
+    frequency_severity,
     mack,
+    munich,
+    odp,
 )
 from quarterclose.actuarial.reserving.projection import Assumptions, Projection
 from quarterclose.actuarial.triangles.triangle import Triangle
@@ -47,8 +56,18 @@ PREMIUM = ("premium",)
 METHODS: dict[str, Method] = {
     "chain_ladder": Method(basis.project),
     "mack": Method(mack.project),
+    "bootstrap": Method(bootstrap.project),
     "loss_ratio": Method(bornhuetter_ferguson.project_loss_ratio, PREMIUM),
+    "fixed_percentage": Method(fixed_percentage.project, ("premium", "percentage")),
     "bornhuetter_ferguson": Method(bornhuetter_ferguson.project, PREMIUM),
     "benktander": Method(bornhuetter_ferguson.project_benktander, PREMIUM),
     "cape_cod": Method(bornhuetter_ferguson.project_cape_cod, PREMIUM),
+    "additive": Method(additive.project, PREMIUM),
+    "buhlmann_straub": Method(buhlmann_straub.project, PREMIUM),
+    "munich": Method(munich.project, ("paid", "incurred")),
+    "odp": Method(odp.project),
+    "clark": Method(clark.project),
+    "clark_cape_cod": Method(clark.project_cape_cod, PREMIUM),
+    "frequency_severity": Method(frequency_severity.project, ("count",)),
+    "berquist_sherman": Method(berquist_sherman.project, ("count", "closed_count")),
 }

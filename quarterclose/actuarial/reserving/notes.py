@@ -3,18 +3,20 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from quarterclose.errors import listing
 
 Notes = dict[str, np.ndarray]
 
 
-def note(text: str, segments: np.ndarray) -> Notes:
+def note(text: str, segments: ArrayLike) -> Notes:
     return {text: np.asarray(segments)} if np.any(segments) else {}
 
 
-def naming(text: str, chosen: np.ndarray, labels: Sequence[str] | None = None) -> Notes:
+def naming(text: str, chosen: ArrayLike, labels: Sequence[str] | None = None) -> Notes:
     """Fill `{}` with the labels (by default the lags) that each segment has chosen."""
+    chosen = np.asarray(chosen)
     if not chosen.any():
         return {}
     names = np.arange(1, chosen.shape[-1] + 1) if labels is None else np.array(labels)
@@ -32,5 +34,5 @@ def merge(*parts: Mapping[str, np.ndarray]) -> Notes:
     return merged
 
 
-def only(notes: Mapping[str, np.ndarray], segments: np.ndarray) -> Notes:
-    return merge(*(note(text, mask & segments) for text, mask in notes.items()))
+def only(notes: Mapping[str, np.ndarray], segments: ArrayLike) -> Notes:
+    return merge(*(note(text, mask & np.asarray(segments)) for text, mask in notes.items()))

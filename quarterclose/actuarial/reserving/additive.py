@@ -1,0 +1,46 @@
+"""The additive method, or independent normalised loss increments (Skrypnyk and Hildebrant 2024)."""
+
+import numpy as np
+
+from quarterclose.actuarial.arrays import Floats, divide
+from quarterclose.actuarial.reserving.basis import Basis, future_steps
+from quarterclose.actuarial.reserving.link_ratios import link_pairs
+from quarterclose.actuarial.reserving.notes import naming, only
+from quarterclose.actuarial.reserving.projection import Assumptions, Projection
+from quarterclose.actuarial.triangles.triangle import Triangle
+
+
+def incremental_loss_ratios(basis: Basis) -> tuple[Floats, np.ndarray]:
+    """m[k] = sum (C[i, k+1] - C[i, k]) / sum premium[i], and where it could be measured."""
+    before, after = link_pairs(basis.values)
+    used = basis.fit.used & basis.rated[..., None]
+    premium = (used * basis.premium[..., None]).sum(axis=-2)
+    return divide((used * (after - before)).sum(axis=-2), premium), premium > 0
+
+
+def project(triangle: Triangle, assumptions: Assumptions) -> Projection:
+    """U = (C + premium x the sum of the ratios ahead) x tail."""
+    basis = Basis.of(triangle, assumptions)
+    fit = basis.fit
+    ratios, measured = incremental_loss_ratios(basis)
+    inside = fit.ahead * basis.premium[..., None] * ratios[..., None, :]
+    at_last = fit.latest + inside.sum(axis=-1)
+    reached = np.cumprod(fit.tail_factors, axis=-1)
+    after = at_last[..., None] * np.diff(reached, axis=-1, prepend=1.0)[..., None, :]
+    steps = np.where(
+        basis.rated[..., None],
+        # Per unit of premium, so that what counts as no development does not depend on the unit.
+        divide(np.concatenate([inside, after], -1), basis.premium[..., None]),
+        future_steps(fit),
+    )
+    return basis.projection(
+        np.where(basis.rated, at_last * fit.tail[..., None], fit.ultimate),
+        basis.unrated,
+        only(fit.warnings, ~basis.rated.all(axis=-1) | ~fit.ahead.any(axis=(-2, -1))),
+        only(fit.warnings, fit.tail_failed | fit.emptied.any(axis=-1)),
+        naming(
+            "No origin with premium has developed from lag {}, so nothing is added there.",
+            ~measured & (fit.ahead & basis.rated[..., None]).any(axis=-2),
+        ),
+        steps=steps,
+    )
