@@ -6,7 +6,7 @@ import numpy as np
 
 from quarterclose.actuarial.arrays import Floats, divide
 from quarterclose.actuarial.reserving.auto.constants import Constants
-from quarterclose.actuarial.reserving.auto.methods import Method
+from quarterclose.actuarial.reserving.auto.methods import PAID_CAPE_COD, Method
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,11 @@ class Blend:
     @property
     def reserve(self) -> Floats:
         return (self.weights * self.reserves).sum(axis=0)
+
+    @property
+    def pattern(self) -> Floats:
+        """(..., segment, step): payments as shares of expected losses. It times the reserve."""
+        return np.maximum(self.methods[PAID_CAPE_COD].rate, 0)
 
 
 def blend(methods: dict[str, Method], constants: Constants) -> Blend:

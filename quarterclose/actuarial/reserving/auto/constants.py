@@ -9,41 +9,39 @@ class Constants:
     paid_memory: float = 0.8
     incurred_memory: float = 0.8
     # How far a segment's rates stray from its line's, as a share of the usual movement.
-    paid_variety: float = 0.3
-    incurred_variety: float = 0.3
+    paid_variety: float = 0.332
+    incurred_variety: float = 0.368
     # The years of development over which that difference persists.
-    persistence: float = 3.0
+    persistence: float = 2.29
     # The share of past releases or strengthening of booked reserves that is expected again.
-    booked_repeat: float = 0.5
+    booked_repeat: float = 0.434
 
     # Expected losses. How far the loss ratio drifts, and one origin's own departure from it.
-    drift: float = 0.15
-    origin_variety: float = 0.1
+    drift: float = 0.175
+    origin_variety: float = 0.103
     # Multiplies the chain ladder's variance, where it is evidence of the loss ratio.
-    level_noise: float = 2.0
+    level_noise: float = 2.12
 
     # Weights before the evidence, against 1 for the paid chain ladder.
-    paid_cape_cod: float = 1.0
-    incurred_chain_ladder: float = 1.0
-    incurred_cape_cod: float = 1.0
-    case_run_off: float = 1.0
-    booked_run_off: float = 1.0
+    paid_cape_cod: float = 0.831
+    incurred_chain_ladder: float = 1.01
+    incurred_cape_cod: float = 1.15
+    case_run_off: float = 1.24
+    booked_run_off: float = 1.33
     # A weight falls as this power of the method's variance on past diagonals.
-    evidence: float = 0.5
+    evidence: float = 0.401
     # How fast a weight falls with the method's distance from the others.
-    consensus: float = 0.5
+    consensus: float = 1.3
 
     # Variance: the multiples of each source that `spread` adds up.
-    process: float = 0.5
-    paid_process: float = 0.5
-    estimation: float = 0.5
-    disagreement: float = 0.5
-    systemic: float = 0.01
-    # The extra variance of a segment that has no peers.
-    alone: float = 0.3
+    process: float = 0.0609
+    shift: float = 0.279
+    # The further shift of a book that has no case reserves to give warning of it.
+    unseen_shift: float = 0.602
+    disagreement: float = 1.61
     # Shape: the weight of the tails, and the lean to the right of a very uncertain reserve.
-    tails: float = 0.7
-    skew: float = 0.5
+    tails: float = 0.784
+    skew: float = 1.36
 
 
 FITTED = Constants()

@@ -10,7 +10,7 @@ from quarterclose.actuarial.reserving.auto import new_book, spread
 from quarterclose.actuarial.reserving.auto.blend import blend
 from quarterclose.actuarial.reserving.auto.constants import FITTED, Constants
 from quarterclose.actuarial.reserving.auto.line import Line, gather, grain
-from quarterclose.actuarial.reserving.auto.methods import PAID_CAPE_COD, project
+from quarterclose.actuarial.reserving.auto.methods import project
 from quarterclose.actuarial.reserving.projection import Projection
 from quarterclose.actuarial.triangles.triangle import Triangle
 
@@ -47,14 +47,14 @@ def _projections(
     additions = new_book.beyond_triangle(line, within)
     beyond = np.sum(list(additions.values()), axis=0)
     reserves = spread.with_total(within + beyond)
-    errors = spread.std_errors(spread.sources(line, blended), spread.peers(line), constants)
+    errors = spread.std_errors(spread.sources(line, blended), constants)
     errors = np.hypot(errors, new_book.VARIATION * spread.with_total(beyond))
 
     # An addition's weight is its share of the reserve.
     shares = {name: divide(part, abs(within) + beyond) for name, part in additions.items()}
     weights = dict(zip(blended.methods, blended.weights * (1 - sum(shares.values())), strict=True))
     weights |= shares
-    pattern = np.maximum(blended.methods[PAID_CAPE_COD].rates.rate, 0)
+    pattern = blended.pattern
     warnings = _warnings(line, beyond)
 
     for segment, triangle in enumerate(triangles):
@@ -99,7 +99,7 @@ def _warnings(line: Line, beyond: Floats) -> dict[str, np.ndarray]:
     added = beyond.any(axis=-1)
     new = new_book.undeveloped(line)
     unseen = ~(known[..., 1:] & known[..., :-1]).any(axis=(0, 1))
-    needed = line.in_horizon & (np.arange(len(unseen)) >= line.lag[..., None]).any(
+    needed = line.in_horizon & (np.arange(len(line.ages) - 1) >= line.lag[..., None]).any(
         axis=1, where=line.present[..., None]
     )
     at_end = line.lag == line.horizon[:, None]

@@ -58,7 +58,7 @@ class Line:
 
     @cached_property
     def has_premium(self) -> np.ndarray:
-        return (self.premium > 0).any(axis=-1, keepdims=True)
+        return self.premium.max(axis=-1, keepdims=True) > 0
 
     @cached_property
     def exposure(self) -> Floats:

@@ -1,6 +1,6 @@
 """The projections that are blended. Each reserve is what will be paid by the last column."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,8 +11,13 @@ from quarterclose.actuarial.reserving.auto.line import Line
 from quarterclose.actuarial.reserving.auto.rates import Rates, compounded, credible_rates, remaining
 
 PAID_CHAIN_LADDER, PAID_CAPE_COD = "paid chain ladder", "paid Cape Cod"
+PRIOR = "Bornhuetter-Ferguson"
 # Without premium, Cape Cod rests on the guess that neighbouring origins are alike in size.
 UNPRICED_WEIGHT = 0.5
+# The user's own loss ratio counts for two methods. This is judgement: no data set holds priors.
+PRIOR_WEIGHT = 2.0
+# The ratio of squared volume to noise at which a lag's own rate of payment is half believed.
+THIN = 10.0
 
 
 @dataclass(frozen=True)
@@ -22,7 +27,8 @@ class Method:
     prior_weight: Floats
     # The variance still to come, for each unit of an origin's size.
     variance: Floats
-    rates: Rates
+    # (..., segment, step)
+    rate: Floats
 
 
 def project(line: Line, constants: Constants) -> dict[str, Method]:
@@ -43,6 +49,15 @@ def project(line: Line, constants: Constants) -> dict[str, Method]:
     expected = expected_losses(line, ultimate, variance * line.size, constants)
     priced = np.where(line.has_premium, line.exposure > 0, UNPRICED_WEIGHT)
     methods[PAID_CAPE_COD] = paid.cape_cod(expected, priced * constants.paid_cape_cod)
+    stated = np.nan_to_num(line.loss_ratio[..., None] * line.premium)
+    if (stated > 0).any():
+        # Bornhuetter-Ferguson: the same pattern, on the losses that the user expects.
+        pattern = methods[PAID_CAPE_COD]
+        methods[PRIOR] = replace(
+            pattern,
+            reserve=stated * line.at_lag(remaining(pattern.rate)),
+            prior_weight=np.where(stated > 0, PRIOR_WEIGHT, 0.0),
+        )
     if incurred:
         weight = priced * constants.incurred_cape_cod
         methods["incurred Cape Cod"] = incurred.cape_cod(expected, weight)
@@ -70,7 +85,8 @@ class _Basis:
         if not self.is_paid:
             self.usable = ~np.isnan(line.now(cells + line.paid))
             # With no history of its own in the line, the amount cannot be developed.
-            self.usable &= (~np.isnan(self.movement)).any(axis=(-3, -2, -1))[..., None, None]
+            history = np.sum(~np.isnan(self.movement), axis=(-3, -2, -1), keepdims=True)
+            self.usable &= history[..., 0] > 0
             self.paying = self._paying() * line.in_horizon
             self.paid_by_end = 1 - compounded(-self.paying)
         self.paid_by_end = np.broadcast_to(self.paid_by_end, (*line.horizon.shape, len(line.ages)))
@@ -103,15 +119,19 @@ class _Basis:
         return self._method(self.unpaid * self.line.at_lag(cost), weight, rates)
 
     def _paying(self) -> Floats:
-        """The rate of payment changes slowly, so a thin lag leans on the year or so before it."""
+        """The rate of payment changes slowly, so a thin lag leans on those before it."""
         line = self.line
         payments = np.maximum(np.diff(line.paid, axis=-1), 0)
         due = payments + (self.cells - line.paid)[..., 1:]
-        rate = self._rates(payments, due, as_paid=True).rate
+        rates = self._rates(payments, due, as_paid=True)
         volume = np.nansum(due, axis=(-3, -2))[..., None, :]
         apart = (line.ages[1:] - line.ages[1:, None]) / line.lag_months
         kernel = np.where(apart >= 0, 0.1 ** abs(apart).clip(max=100), 0)
-        return np.clip(divide((rate * volume) @ kernel, volume @ kernel, 1.0), 0, 1)
+        earlier = divide((rates.rate * volume) @ kernel, volume @ kernel, 1.0)
+        # A lag is thin when what fell due there is small beside one origin's noise.
+        noise = rates.noise * line.size.mean(axis=-1, keepdims=True)
+        trust = divide(volume**2, volume**2 + THIN * noise)
+        return np.clip(trust * rates.rate + (1 - trust) * earlier, 0, 1)
 
     def _rates(self, movement: Floats, base: Floats, as_paid: bool = False) -> Rates:
         given = self.constants
@@ -120,10 +140,10 @@ class _Basis:
             memory, variety = given.paid_memory, given.paid_variety
         rates = credible_rates(self.line, movement, base, memory, variety, given.persistence)
         within = self.line.in_horizon
-        return Rates(rates.rate * within, rates.noise * within, rates.support)
+        return Rates(rates.rate * within, rates.noise * within)
 
     def _method(
         self, reserve: Floats, weight: Floats | float, rates: Rates, gearing: Floats | float = 1.0
     ) -> Method:
         variance = self.line.at_lag(remaining(rates.noise * gearing**2))
-        return Method(reserve * self.usable, weight * self.usable, variance, rates)
+        return Method(reserve * self.usable, weight * self.usable, variance, rates.rate)

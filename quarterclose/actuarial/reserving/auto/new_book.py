@@ -5,17 +5,22 @@ These constants are judgement: there is no run-off to fit them to.
 
 import numpy as np
 
-from quarterclose.actuarial.arrays import Floats
+from quarterclose.actuarial.arrays import Floats, divide
 from quarterclose.actuarial.reserving.auto.line import Line, is_new
 
 # The amount is paid evenly over this many months, and has this coefficient of variation.
 PAYOUT_MONTHS, VARIATION = 24, 0.4
+# Development has ended when the last quarter of the lags holds less than this share of it.
+SETTLED_SHARE = 0.02
 
 
 def undeveloped(line: Line) -> np.ndarray:
-    """(segment,): the line is new, or has paid nothing after its first lag."""
-    moved = np.nan_to_num(np.diff(line.paid, axis=-1)).any(axis=(-3, -2, -1))
-    return np.full(line.horizon.shape, is_new(line.ages) or not moved)
+    """(segment,): the line has paid nothing after its first lag, or is new and still paying."""
+    moves = np.nan_to_num(abs(np.diff(line.paid, axis=-1)))
+    by_step = divide(moves.sum(axis=(0, 1)), (~np.isnan(line.paid[..., 1:])).sum(axis=(0, 1)))
+    late = by_step[len(by_step) * 3 // 4 :].sum()
+    still_paying = is_new(line.ages) and late > SETTLED_SHARE * by_step.sum()
+    return np.full(line.horizon.shape, still_paying or not by_step.any())
 
 
 def beyond_triangle(line: Line, reserve: Floats) -> dict[str, Floats]:

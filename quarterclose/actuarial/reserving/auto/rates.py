@@ -27,8 +27,6 @@ class Rates:
 
     rate: Floats
     noise: Floats
-    # The size of the origins that the segment's own rate rests on.
-    support: Floats
 
 
 def credible_rates(
@@ -45,7 +43,10 @@ def credible_rates(
     own = divide((weight * movement).sum(axis=-2), volume)
     gross = (weight * abs(movement)).sum(axis=-2)
     support = (weight * size).sum(axis=-2)
-    centre, unit = _line_average(own, volume), _line_average(divide(gross, volume), volume)
+    unit = _line_average(divide(gross, volume), volume)
+    # A segment more than one usual movement away from the others has less say.
+    away = divide(own - _line_average(own, volume), unit)
+    centre = _line_average(own, volume / (1 + away**2))
 
     # A cell pulls its own rate toward itself, which costs it that much of a degree of freedom.
     leverage = np.clip(divide(weight * base, volume[..., None, :]), 0, 1)
@@ -58,7 +59,7 @@ def credible_rates(
     covariance = variety**2 * np.exp(-abs(years[:, None] - years) / persistence)
     precision = divide((unit * volume) ** 2, noise * (weight**2 * size).sum(axis=-2))
     departure = smooth(divide(own - centre, unit), precision, covariance)
-    return Rates(centre + unit * departure, noise, (known * size).sum(axis=-2))
+    return Rates(centre + unit * departure, noise)
 
 
 def smooth(seen: Floats, precision: Floats, covariance: Floats) -> Floats:

@@ -8,7 +8,7 @@ from quarterclose.actuarial.arrays import Floats, divide
 from quarterclose.actuarial.reserving.auto.blend import Blend
 from quarterclose.actuarial.reserving.auto.constants import Constants
 from quarterclose.actuarial.reserving.auto.line import Line
-from quarterclose.actuarial.reserving.auto.methods import PAID_CAPE_COD
+from quarterclose.actuarial.reserving.auto.rates import remaining
 from quarterclose.actuarial.reserving.projection import LEVELS
 
 NORMAL = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
@@ -18,36 +18,33 @@ def sources(line: Line, blend: Blend) -> dict[str, Floats]:
     """Variances as (..., segment, origin + 1), the total last, named as their `Constants` are."""
     reserve = blend.reserve * line.present
     size = np.maximum(abs(line.latest_paid + reserve), abs(reserve)) * line.present
-    paid = blend.methods[PAID_CAPE_COD]
+    # Chance in the cells to come, as the past diagonals show it.
     variances = np.stack([method.variance for method in blend.methods.values()])
-    process = size * (blend.weights * np.sqrt(variances)).sum(axis=0) ** 2
+    process = with_total(size * divide(1, (blend.weights * divide(1, variances)).sum(axis=0)))
 
-    # The error in a rate is shared by every origin that has yet to pass that step.
-    ahead = size[..., None] * (np.arange(len(line.ages) - 1) >= line.lag[..., None])
-    ahead = np.concatenate([ahead, ahead.sum(axis=-2, keepdims=True)], axis=-2)
-    support = np.maximum(paid.rates.support, line.size.mean(axis=-1, keepdims=True))
-    estimation = (ahead**2 * (paid.rates.noise / support)[..., None, :]).sum(axis=-1)
+    # Patterns shift, for all origins at once: more in a noisy book, and more over a long wait.
+    shift = np.sqrt(process) * with_total(abs(reserve) * np.sqrt(_years_to_pay(line, blend)))
+    has_reserves = np.sum(np.fmax(line.incurred, line.booked) > line.paid, axis=(-2, -1)) > 0
 
     # A method that is wrong for one origin tends to be wrong for all.
     apart = np.sqrt((blend.weights * (blend.reserves - reserve) ** 2).sum(axis=0)) * line.present
     return {
-        "process": with_total(process),
-        "paid_process": with_total(size * paid.variance),
-        "estimation": estimation,
+        "process": process,
+        "shift": shift,
+        "unseen_shift": shift * ~has_reserves[..., None],
         "disagreement": with_total(apart) ** 2,
-        "systemic": with_total(abs(reserve)) ** 2,
     }
 
 
-def peers(line: Line) -> Floats:
-    """How many segments have experience to share."""
-    active = np.nan_to_num(line.paid).any(axis=(-2, -1))
-    return np.maximum(active.sum(axis=-1), 1.0)[..., None, None]
+def _years_to_pay(line: Line, blend: Blend) -> Floats:
+    """The mean wait for each origin's remaining payments; at least one lag."""
+    unpaid = remaining(blend.pattern)
+    lags = line.at_lag(divide(remaining(unpaid[..., :-1]), unpaid, 1.0))
+    return lags * line.lag_months / 12
 
 
-def std_errors(sources: dict[str, Floats], peers: Floats, constants: Constants) -> Floats:
-    variance = sum(getattr(constants, name) * part for name, part in sources.items())
-    return np.sqrt(variance * (1 + constants.alone / peers))
+def std_errors(sources: dict[str, Floats], constants: Constants) -> Floats:
+    return np.sqrt(sum(getattr(constants, name) * part for name, part in sources.items()))
 
 
 def lean(reserve: Floats, std_error: Floats, constants: Constants) -> Floats:
