@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from quarterclose.api.books import close, runs, sign_off, sql, verify
     from quarterclose.api.checking import check
     from quarterclose.api.new_book import init
-    from quarterclose.api.reserving import reserve
+    from quarterclose.api.reserving import backtest, reserve
 
 __all__ = [
     "ControlError",
@@ -26,6 +26,7 @@ __all__ = [
     "InputError",
     "LockedError",
     "QuartercloseError",
+    "backtest",
     "check",
     "close",
     "init",
@@ -35,7 +36,12 @@ __all__ = [
     "sql",
     "verify",
 ]
-_MODULES = {"check": "checking", "init": "new_book", "reserve": "reserving"}
+_MODULES = {
+    "backtest": "reserving",
+    "check": "checking",
+    "init": "new_book",
+    "reserve": "reserving",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -5,6 +5,7 @@ from datetime import date
 import polars as pl
 
 from quarterclose.actuarial.periods import DAYS_A_YEAR, first_day, last_day, period_start
+from quarterclose.actuarial.triangles.grain import Grain
 
 # Renewals may share an id, so a contract is an id and the day its term began.
 CONTRACT = ["policy_id", "term_start"]
@@ -66,10 +67,14 @@ def unexpired_share(day: date) -> pl.Expr:
 
 
 def earned_by_period(
-    policies: pl.DataFrame, amount: pl.Expr, as_of: date, months: int, by: list[str]
+    policies: pl.DataFrame, amount: pl.Expr, as_of: date, grain: Grain, months: int, by: list[str]
 ) -> pl.DataFrame:
-    """`amount` earned in each calendar period up to `as_of`: `by`, `origin_month`, `earned`."""
-    start = pl.col("origin_month")
+    """`amount` earned up to `as_of`: `by`, `origin_month`, `month` and `earned`.
+
+    `month` starts a period of `months`, in which the cover fell; it must divide an origin period.
+    """
+    start, underwriting = pl.col("month"), grain.origin == "underwriting"
+    first, last = (period_start(day, months, grain.year_end) for day in (INCEPTION, COVER_END))
     covered = days(
         pl.max_horizontal(INCEPTION, first_day(start)),
         pl.min_horizontal(COVER_END, last_day(start + months - 1)),
@@ -78,18 +83,27 @@ def earned_by_period(
         policies.select(
             *by,
             INCEPTION,
+            "term_start",
             cover_end=pl.min_horizontal(COVER_END, pl.lit(as_of)),
             daily=amount / TERM_DAYS,
         )
         .filter(INCEPTION <= COVER_END)
+        .with_columns(month=pl.int_ranges(first, last + 1, months))
+        .explode("month")
         .with_columns(
-            origin_month=pl.int_ranges(
-                period_start(INCEPTION, months), period_start(COVER_END, months) + 1, months
-            )
+            earned=pl.col("daily") * covered,
+            origin_month=grain.origin_month(
+                pl.col("term_start") if underwriting else first_day(start)
+            ),
         )
-        .explode("origin_month")
-        .with_columns(earned=pl.col("daily") * covered)
-        .group_by(*by, "origin_month")
+        .group_by(*by, "origin_month", "month")
         .agg(pl.col("earned").sum())
-        .sort(*by, "origin_month")
+        .sort(*by, "origin_month", "month")
+    )
+
+
+def typical_term_months(policies: pl.DataFrame) -> int:
+    """The usual length of cover; a year if there are no policies to tell."""
+    return max(
+        round((policies.select(TERM_DAYS.median()).item() or DAYS_A_YEAR) / DAYS_A_YEAR * 12), 1
     )

@@ -34,9 +34,9 @@ def first_days(months: ArrayLike) -> NDArray[np.datetime64]:
     return (np.asarray(months) - 1970 * 12).astype("datetime64[M]").astype("datetime64[D]")
 
 
-def period_start(day: pl.Expr, months: int) -> pl.Expr:
-    """The first month of the calendar period that holds `day`."""
-    return month_number(day) // months * months
+def period_start(day: pl.Expr, months: int, year_end: int = 12) -> pl.Expr:
+    """The first month of the period that holds `day`, in a year that ends in month `year_end`."""
+    return (month_number(day) - year_end) // months * months + year_end
 
 
 def month_end(month: int) -> date:
@@ -52,22 +52,32 @@ def years_after(day: pl.Expr, start: date) -> pl.Expr:
 
 
 def period_label(start: int, months: int) -> str:
-    """2025, 2025H2, 2025Q4 or 2025-12."""
+    """2025, 2025H2, 2025Q4 or 2025-12; FY2025 for a fiscal year that ends in 2025."""
     year, month = divmod(start, 12)
+    if month % months:
+        last = period_label(start + months - 1, 1)
+        return f"FY{year + 1}" if months == 12 else f"{period_label(start, 1)}..{last}"
     suffix = {12: "", 6: f"H{month // 6 + 1}", 3: f"Q{month // 3 + 1}", 1: f"-{month + 1:02}"}
     return f"{year}{suffix[months]}"
 
 
 def quarter_label(day: date) -> str:
-    return period_label(month_of(day), 3)
+    return period_label(month_of(day) // 3 * 3, 3)
 
 
-def parse_valuation_date(value: str | date, name: str = "--as-of") -> date:
-    """Read 2025Q4, 2025-12-31 or 2025 as the last day of a quarter."""
+def parse_valuation_date(
+    value: str | date, name: str = "--as-of", year_end: int | None = 12
+) -> date:
+    """Read 2025Q4, 2025-12-31 or 2025 as the last day of a quarter.
+
+    Quarters are named by the calendar: with a January year end, 2025Q1 ends on 31 January.
+    With no `year_end`, any month end will do.
+    """
+    early = -(year_end or 12) % 3
     text = str(value).strip()
     try:
         if match := re.fullmatch(r"(\d{4})(?:-?[Qq]([1-4]))?", text):
-            day = month_end(int(match[1]) * 12 + int(match[2] or 4) * 3 - 1)
+            day = month_end(int(match[1]) * 12 + int(match[2] or 4) * 3 - 1 - early)
         else:
             day = date.fromisoformat(text)
     except (ValueError, OverflowError):
@@ -76,7 +86,8 @@ def parse_valuation_date(value: str | date, name: str = "--as-of") -> date:
         ) from None
     if not EARLIEST_YEAR <= day.year <= LATEST_YEAR:
         raise InputError(f"{name} '{text}' must fall in {EARLIEST_YEAR} to {LATEST_YEAR}.")
-    quarter_end = month_end(month_of(day) // 3 * 3 + 2)
-    if day != quarter_end:
-        raise InputError(f"{name} '{text}' is not a quarter end. Did you mean {quarter_end}?")
+    end = month_end(month_of(day) // 3 * 3 + 2 - early if year_end else month_of(day))
+    if day != end:
+        period = "quarter" if year_end else "month"
+        raise InputError(f"{name} '{text}' is not a {period} end. Did you mean {end}?")
     return day

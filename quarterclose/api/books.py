@@ -29,8 +29,10 @@ def close(
     from quarterclose.flows.connection import connected
     from quarterclose.flows.preflight import preflight
 
-    folder, last = Book.open(book), parse_valuation_date(as_of)
-    day = last if start is None else parse_valuation_date(start, "--from")
+    folder = Book.open(book)
+    year_end = folder.settings().book.year_end
+    last = parse_valuation_date(as_of, year_end=year_end)
+    day = last if start is None else parse_valuation_date(start, "--from", year_end)
     if day > last:
         raise InputError(f"--from {start} is after --as-of {as_of}. Swap them.")
     run_ids = []
@@ -54,6 +56,17 @@ def close(
                     )
                 day = months_before(day, -months)
     return run_ids
+
+
+def backtest_book(book: str | Path, as_of: date, methods: list[str]) -> pl.DataFrame:
+    from quarterclose.flows.connection import connected
+
+    folder = Book.open(book)
+    Catalogue(folder).find(None)
+    with folder.writing(), connected(folder, "quarterclose.flows.backtest"):
+        from quarterclose.flows.backtest import backtest
+
+        return backtest(str(folder.root), str(as_of), methods)
 
 
 def runs(book: str | Path) -> pl.DataFrame:

@@ -9,6 +9,7 @@ import polars as pl
 from quarterclose.actuarial.periods import months_before, parse_valuation_date
 from quarterclose.flows.preflight import period_months, preflight, require_known_segments
 from quarterclose.tasks.ifrs17.opening import open_from, opening_run
+from quarterclose.tasks.ingestion.discovery import unread_files
 from quarterclose.tasks.ingestion.task import ingest
 from quarterclose.tasks.reporting.results import note_table, step_tables
 from quarterclose.tasks.reporting.text import write_csv
@@ -41,7 +42,8 @@ def check(book: str | Path, as_of: str | date | None = None) -> Check:
     Without `as_of`, the rules on a period and on the previous close are not run.
     """
     folder = Book.open(book)
-    day = date.min if as_of is None else parse_valuation_date(as_of)
+    year_end = folder.settings().book.year_end
+    day = date.min if as_of is None else parse_valuation_date(as_of, year_end=year_end)
     with folder.writing():
         settings, found = preflight(folder, day)
         scope = Scope(folder, settings, day)
@@ -63,5 +65,5 @@ def check(book: str | Path, as_of: str | date | None = None) -> Check:
             write_data_docs(validated, draft / "data_docs")
             write_csv(tables["findings"], draft / "findings.csv")
     del tables["steps"], tables["activity"]
-    notes = note_table(list(ingested.values()), [])
+    notes = note_table(list(ingested.values()), unread_files(folder, found))
     return Check(validated.facts["passed"], **tables, notes=notes, folder=target)

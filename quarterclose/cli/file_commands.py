@@ -19,14 +19,34 @@ SetOption = Annotated[
         help="How to read the file, as in columns.paid=Amount or decimal=, (repeat for more).",
     ),
 ]
+AssumeOption = Annotated[
+    list[str] | None,
+    Option(
+        "--assume",
+        metavar="KEY=VALUE",
+        help="Any key of [reserving], as in last_n=5 or expected_loss_ratio=0.7 (repeat for more).",
+    ),
+]
+METHODS = (
+    "auto, chain_ladder, mack, bootstrap, loss_ratio, fixed_percentage, bornhuetter_ferguson, "
+    "benktander, cape_cod, additive, buhlmann_straub, munich, odp, clark, clark_cape_cod, "
+    "frequency_severity or berquist_sherman."
+)
 
 
 def reserve(
     file: Annotated[Path, Argument(help="A triangles file.", show_default=False)],
-    method: Annotated[
-        str, Option(help="auto, chain_ladder, mack or bornhuetter_ferguson.")
-    ] = "auto",
+    method: Annotated[str, Option(help=METHODS)] = "auto",
     quantiles: Annotated[str, Option(help="Of the reserve, such as 0.05,0.75.")] = "",
+    simulations: Annotated[int | None, Option(help="For the bootstrap [10,000].")] = None,
+    seed: Annotated[int | None, Option(help="For the bootstrap [0].")] = None,
+    basis: Annotated[str | None, Option(help="paid or incurred [paid].")] = None,
+    tail: Annotated[
+        str | None, Option(help="A factor, or exponential, inverse_power or bondy [none].")
+    ] = None,
+    as_of: Annotated[str | None, Option(help="Use only the cells known at this date.")] = None,
+    weights: Annotated[bool, Option("--weights", help="Add auto's weights as columns.")] = False,
+    assume: AssumeOption = None,
     settings: SetOption = None,
     style: FormatOption = Format.table,
 ) -> None:
@@ -35,23 +55,78 @@ def reserve(
         levels = [float(level) for level in quantiles.split(",") if level]
     except ValueError:
         raise InputError(f"--quantiles '{quantiles}' is not a list such as 0.05,0.75.") from None
+    flags = {"simulations": simulations, "seed": seed, "basis": basis, "tail": tail}
+    assumptions = _assumptions(assume) | {
+        key: each for key, each in flags.items() if each is not None
+    }
     with showing_progress():
-        result = quarterclose.reserve(file, method, levels, _source(settings))
+        result = quarterclose.reserve(
+            file,
+            method,
+            levels,
+            as_of=as_of,
+            weights=weights,
+            source=_pairs(settings),
+            **assumptions,
+        )
     print_table(result, style)
 
 
-def _source(pairs: list[str] | None) -> dict[str, Any]:
+def backtest(
+    file: Annotated[Path, Argument(help="A triangles file, or a book.", show_default=False)],
+    as_of: Annotated[str, Option(help="The past date to reserve at: 2023Q4 or 2023-12-31.")],
+    method: Annotated[
+        str, Option(help="Methods to compare, apart by commas [seven usual ones].")
+    ] = "",
+    by_segment: Annotated[
+        bool, Option("--by-segment", help="Each outcome, not the scores.")
+    ] = False,
+    assume: AssumeOption = None,
+    settings: SetOption = None,
+    style: FormatOption = Format.table,
+) -> None:
+    """Score each method's past reserves against what was paid."""
+    methods = [name.strip() for name in method.split(",") if name]
+    with showing_progress("backtesting"):
+        result = quarterclose.backtest(
+            file,
+            as_of,
+            methods,
+            by_segment=by_segment,
+            source=_pairs(settings),
+            **_assumptions(assume),
+        )
+    print_table(result, style)
+
+
+def _assumptions(pairs: list[str] | None) -> dict[str, Any]:
+    assumptions = _pairs(pairs)
+    if flags := {
+        "file",
+        "method",
+        "methods",
+        "quantiles",
+        "as_of",
+        "weights",
+        "source",
+        "by_segment",
+    } & set(assumptions):
+        raise InputError(f"--assume cannot set {min(flags)}. See --help for its own flag.")
+    return assumptions
+
+
+def _pairs(pairs: list[str] | None) -> dict[str, Any]:
     source: dict[str, Any] = {}
     for pair in pairs or []:
         key, equals, value = pair.partition("=")
         if not equals:
-            raise InputError(f"--set '{pair}' should be KEY=VALUE, such as sheet=Paid.")
+            raise InputError(f"'{pair}' should be KEY=VALUE, such as sheet=Paid or last_n=5.")
         section, dot, name = key.partition(".")
         if dot and isinstance(source.setdefault(section, {}), dict):
             source[section][name] = value
         else:
-            source[key] = value
+            source[key] = "\t" if value == "\\t" else value
     return source
 
 
-COMMANDS: list[Callable[..., None]] = [reserve]
+COMMANDS: list[Callable[..., None]] = [reserve, backtest]

@@ -78,21 +78,24 @@ class Attempt:
                     record_failure(self.folder, self.manifest(steps), steps, str(error))
             if isinstance(error, DataError) and (self.folder / "rejected_rows.csv").exists():
                 error.details += f"\nEvery such row is in {self.folder / 'rejected_rows.csv'}"
-            self._await_server()
+            await_recording(self.futures)
             raise
-        self._await_server()
+        await_recording(self.futures)
 
-    def _await_server(self) -> None:
-        """The server records task runs from events, some time after they end."""
-        ended = sum(future.state.is_final() for future in self.futures)
-        query = {
-            "flow_runs": {"id": {"any_": [flow_run.id]}},
-            "task_runs": {"state": {"type": {"any_": FINAL}}},
-        }
-        deadline = time.monotonic() + RECORDING_SECONDS
-        with get_client(sync_client=True) as client:
-            while client.request("POST", "/task_runs/count", json=query).json() < ended:
-                if time.monotonic() > deadline:
-                    get_run_logger().warning("The server has not yet recorded every task run.")
-                    return
-                time.sleep(0.1)
+
+def await_recording(futures: list[Future]) -> None:
+    """The server records task runs from events, some time after they end."""
+    for future in futures:
+        future.wait()
+    ended = sum(future.state.is_final() for future in futures)
+    query = {
+        "flow_runs": {"id": {"any_": [flow_run.id]}},
+        "task_runs": {"state": {"type": {"any_": FINAL}}},
+    }
+    deadline = time.monotonic() + RECORDING_SECONDS
+    with get_client(sync_client=True) as client:
+        while client.request("POST", "/task_runs/count", json=query).json() < ended:
+            if time.monotonic() > deadline:
+                get_run_logger().warning("The server has not yet recorded every task run.")
+                return
+            time.sleep(0.1)

@@ -15,10 +15,11 @@ from quarterclose.flows.valuation import value_segments
 from quarterclose.tasks.ifrs17.ledger import journal
 from quarterclose.tasks.ifrs17.opening import open_from, opening_run
 from quarterclose.tasks.ifrs17.roll_forward import roll_forward
-from quarterclose.tasks.ingestion.discovery import Found
+from quarterclose.tasks.ingestion.discovery import Found, unread_files
 from quarterclose.tasks.ingestion.task import ingest
 from quarterclose.tasks.reporting.artifacts import publish_close, publish_validation
 from quarterclose.tasks.reporting.task import report
+from quarterclose.tasks.scoring.reserves import aggregate_reserves
 from quarterclose.tasks.steps import Scope
 from quarterclose.tasks.triangles.known import cut_off
 from quarterclose.tasks.validation.checking import check_rows
@@ -43,7 +44,8 @@ def close(book: str, as_of: str, reason: str | None = None) -> str:
         as_of: A quarter (2025Q4) or its last day (2025-12-31).
         reason: Why the close is run, for the record.
     """
-    folder, day = Book.open(book), parse_valuation_date(as_of)
+    folder = Book.open(book)
+    day = parse_valuation_date(as_of, year_end=folder.settings().book.year_end)
     with folder.writing():
         settings, found = preflight(folder, day)
         catalogue = Catalogue(folder)
@@ -89,13 +91,18 @@ def _close(attempt: Attempt, catalogue: Catalogue, found: dict[str, Found]) -> N
         for name, measured in closing.measured.items()
     ]
     reserved, measured = list(closing.reserved.values()), list(closing.measured.values())
+    aggregated = [submit(aggregate_reserves, scope, reserved)] if reserved else []
     posted = submit(journal, scope, validated, known, reserved, measured, rolled, opened)
 
     steps = attempt.steps()
-    notes = _later_closes(catalogue, scope) + _new_libraries(previous)
+    notes = (
+        unread_files(scope.book, found) + _later_closes(catalogue, scope) + _new_libraries(previous)
+    )
     # Quoted, or the UI would draw an arrow from every step to the report.
     manifest, everything = attempt.manifest(steps), quote(steps)
-    submit(report, attempt.folder, manifest, everything, notes, wait_for=[posted]).result()
+    submit(
+        report, attempt.folder, manifest, everything, notes, wait_for=[posted, *aggregated]
+    ).result()
 
 
 def _later_closes(catalogue: Catalogue, scope: Scope) -> list[Note]:

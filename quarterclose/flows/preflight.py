@@ -7,6 +7,7 @@ from quarterclose.actuarial.periods import MONTHS, month_of
 from quarterclose.errors import InputError, did_you_mean
 from quarterclose.settings.model import Settings
 from quarterclose.tasks.ingestion.discovery import Found, discover
+from quarterclose.tasks.triangles.known import grain_of
 from quarterclose.tasks.validation.rules import check_settings
 from quarterclose.warehouse.book import Book
 from quarterclose.warehouse.runs import Catalogue
@@ -46,16 +47,22 @@ def _require_same_basis(
 
 def period_months(settings: Settings, triangle_months: int | None, as_of: date) -> int:
     """The length of the reporting period: a quarter, unless the triangles move only yearly."""
-    grain = MONTHS[settings.triangles.grain]
-    longest = max(grain, triangle_months or 0)
+    triangles = settings.triangles
+    longest = max(MONTHS[triangles.lag_grain or "quarter"], triangle_months or 0)
     months = MONTHS[settings.book.period] if settings.book.period else 12 if longest > 3 else 3
     if longest > months:
         raise InputError(
             f"The triangles develop every {longest} months, so they cannot be closed quarterly. "
-            'Set book.period = "year", or use a finer triangles.grain.'
+            'Set book.period = "year", or use a finer triangles.lag_grain.'
         )
-    if (month_of(as_of) + 1) % grain:
-        raise InputError(f'triangles.grain = "year" needs a year end, not {as_of}. Use "quarter".')
+    grain = grain_of(settings)
+    if grain.months % grain.lag_months:
+        raise InputError("triangles.lag_grain is longer than triangles.grain. Shorten it.")
+    if (month_of(as_of) + 1 - grain.year_end) % grain.lag_months:
+        raise InputError(
+            f"With triangles.lag_grain = '{triangles.lag_grain}' no diagonal falls on {as_of}. "
+            "Close at the year end, or use a finer one."
+        )
     return months
 
 

@@ -39,13 +39,15 @@ async def _run_deployments(
     from prefect.runner import Runner
     from prefect.types.entrypoint import EntrypointType
 
+    from quarterclose.flows.backtest import backtest
     from quarterclose.flows.close import close
 
     runner = Runner(name="quarterclose", limit=1, query_seconds=2, pause_on_shutdown=False)
-    deployment = await close.ato_deployment(
-        name, parameters={"book": str(book.root)}, entrypoint_type=EntrypointType.MODULE_PATH
-    )
-    await runner.aadd_deployment(deployment)
+    for each in (close, backtest):
+        deployment = await each.ato_deployment(
+            name, parameters={"book": str(book.root)}, entrypoint_type=EntrypointType.MODULE_PATH
+        )
+        await runner.aadd_deployment(deployment)
     polling = asyncio.create_task(runner.start())
     while not runner.started and not polling.done():
         await asyncio.sleep(0.1)

@@ -6,11 +6,12 @@ from datetime import date
 
 from quarterclose.flows.attempt import Attempt, Future
 from quarterclose.tasks.ifrs17.measurement import measure
+from quarterclose.tasks.scoring.pooling import pool
 from quarterclose.tasks.scoring.premiums import price
 from quarterclose.tasks.scoring.reserves import reserve
 from quarterclose.tasks.steps import Scope
 from quarterclose.tasks.training.task import train
-from quarterclose.tasks.triangles.task import build_triangles
+from quarterclose.tasks.triangles.task import build_triangles, line_of
 
 
 @dataclass
@@ -31,14 +32,30 @@ def value_segments(
     facts = known.result().facts
     policies, claims = set(facts["with_policies"]), set(facts["with_claims"])
     losses = claims | set(facts["with_triangles"])
+    # New business with no claim yet is reserved on its prior, if it has one.
+    losses |= {
+        name
+        for name in policies
+        if facts["has_claims"] and scope.of(name).own.reserving.expected_loss_ratio
+    }
     valued = Valued()
+    built = {name: submit(build_triangles, scope.of(name), known) for name in sorted(losses)}
+    lines: dict[str | None, list[str]] = {}
+    for name in built:
+        lines.setdefault(line_of(scope.of(name), known.result()), []).append(name)
+    pooled: dict[str, Future] = {}
+    for line, names in lines.items():
+        if line is not None and len(names) > 1:
+            pooled |= dict.fromkeys(
+                names, submit(pool, scope, line, known, [built[name] for name in names])
+            )
     # A segment that has left the data is still measured, at nil, to release its balances.
     for segment in sorted(policies | losses | set(opening)):
         own = scope.of(segment)
-        triangles = reserved = trained = priced = None
-        if segment in losses:
-            triangles = submit(build_triangles, own, known)
-            reserved = valued.reserved[segment] = submit(reserve, own, triangles)
+        triangles, reserved, trained, priced = built.get(segment), None, None, None
+        if triangles:
+            reserved = submit(reserve, own, known, triangles, pooled.get(segment))
+            valued.reserved[segment] = reserved
         if segment in policies and segment in claims:
             trained = submit(train, own, known, triangles, reserved)
         if segment in policies:

@@ -3,13 +3,14 @@
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
 from quarterclose.errors import InputError, did_you_mean
 from quarterclose.settings.model import Settings
-from quarterclose.settings.sources import Source, source_class
+
+S = TypeVar("S", bound=BaseModel)
 
 
 def load_settings(path: Path) -> Settings:
@@ -31,13 +32,13 @@ def load_settings(path: Path) -> Settings:
     return settings
 
 
-def source_from_flags(name: str, written: Mapping[str, Any]) -> Source:
-    """An input's settings, given on the command line."""
+def from_flags(section: type[S], written: Mapping[str, Any], *place: str) -> S:
+    """A section's settings, given on the command line. `place` is where a book would have them."""
     try:
-        return source_class(name).model_validate(dict(written), strict=False)
+        return section.model_validate(dict(written), strict=False)
     except ValidationError as error:
-        fault = _describe(error.errors()[0], ("sources", name))
-        raise InputError(f"--set: {fault.replace(f'sources.{name}.', '')}") from None
+        fault = _describe(error.errors()[0], place).replace(".".join(place) + ".", "")
+        raise InputError(fault[0].upper() + fault[1:]) from None
 
 
 def _describe(fault: Mapping[str, Any], within: tuple[str, ...]) -> str:
@@ -47,6 +48,11 @@ def _describe(fault: Mapping[str, Any], within: tuple[str, ...]) -> str:
         return f"unknown setting '{name}'. {did_you_mean(place[-1], _keys_at(place[:-1]))}"
     if fault["type"] == "missing":
         return f"setting '{name}' is required. Add it."
+    if place[-2:] == ("reserving", "tail"):
+        return (
+            f"setting '{name}' names a curve: exponential, inverse_power or bondy. "
+            "Give a figure as a decision, with its reason."
+        )
     if name == "format_version":
         return f"format_version {fault['input']!r} is from another release. Upgrade Quarterclose."
     if fault["type"] == "value_error":

@@ -6,7 +6,8 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from quarterclose.settings.base import Section
-from quarterclose.settings.sources import Sources
+from quarterclose.settings.reserving import Reserving
+from quarterclose.settings.sources import Grain, Sources
 from quarterclose.settings.validation import Validation
 
 
@@ -15,19 +16,21 @@ class Identity(Section):
     currency: str | None = None
     decimals: int = Field(2, ge=0, le=4)
     period: Literal["quarter", "year"] | None = None
+    year_end: int = Field(12, ge=1, le=12)
     segments: list[str] | None = None
     simulated: bool = False
 
 
-class Reserving(Section):
-    method: Literal["auto", "chain_ladder", "mack", "bornhuetter_ferguson"] = "auto"
-    basis: Literal["paid", "incurred"] = "paid"
-    expected_loss_ratio: float | None = Field(None, gt=0, le=10)
-
-
 class Triangles(Section):
-    grain: Literal["month", "quarter", "year"] = "quarter"
+    origin: Literal["accident", "underwriting", "report"] = "accident"
+    grain: Grain = "quarter"
+    lag_grain: Grain | None = None
     claims_from: date | None = None
+
+
+class Aggregation(Section):
+    correlation: float = Field(0.5, ge=0, le=1)
+    seed: int = Field(0, ge=0)
 
 
 class Pricing(Section):
@@ -64,6 +67,7 @@ class Settings(Section):
     validation: Validation = Validation()
     triangles: Triangles = Triangles()
     reserving: Reserving = Reserving()
+    aggregation: Aggregation = Aggregation()
     pricing: Pricing = Pricing()
     economy: Economy = Economy()
     ifrs17: Ifrs17 = Ifrs17()
@@ -72,10 +76,10 @@ class Settings(Section):
     def for_segment(self, segment: str) -> SegmentSettings:
         """The book's settings, overlaid with whatever the segment sets itself."""
         own = self.segments.get(segment, SegmentSettings())
-        return SegmentSettings.model_validate(
-            {
-                name: getattr(self, name).model_dump(exclude_unset=True)
-                | getattr(own, name).model_dump(exclude_unset=True)
-                for name in SegmentSettings.model_fields
-            }
-        )
+        merged = {
+            name: getattr(self, name).model_dump(exclude_unset=True)
+            | getattr(own, name).model_dump(exclude_unset=True)
+            for name in SegmentSettings.model_fields
+        }
+        merged["reserving"]["decisions"] = [*self.reserving.decisions, *own.reserving.decisions]
+        return SegmentSettings.model_validate(merged)

@@ -1,13 +1,14 @@
 """Where each input is, and how to read it. docs/inputs.md explains each key."""
 
 import codecs
+from datetime import date
 from typing import Literal
 
 from pydantic import Field, field_validator
 
 from quarterclose.settings.base import Section
 
-Scalar = str | int | float
+Scalar = str | int | float | date
 Grain = Literal["month", "quarter", "half_year", "year"]
 
 
@@ -46,6 +47,8 @@ class TrianglesSource(Source):
     cumulative: bool = True
     development: Literal["lag", "lag_from_zero", "months", "valuation"] | None = None
     origin_grain: Grain | None = None
+    lag_grain: Grain | None = None
+    year_end: int = Field(12, ge=1, le=12)
 
 
 class Sources(Section):

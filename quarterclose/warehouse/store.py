@@ -8,7 +8,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, is_dataclass, replace
 from functools import cache
 from importlib.metadata import distributions
 from pathlib import Path
@@ -29,6 +29,7 @@ LIBRARIES = [
     "numpy",
     "polars",
     "prefect",
+    "scipy",
     "xgboost",
     "xgboost-cpu",
 ]
@@ -184,6 +185,8 @@ def _hash(value: object) -> str:
 def _identity(value: Any) -> object:
     if isinstance(value, BaseModel):
         return value.model_dump(mode="json")
+    if is_dataclass(value) and not hasattr(value, "digest"):
+        return vars(value)
     return value.isoformat() if hasattr(value, "isoformat") else value.digest
 
 

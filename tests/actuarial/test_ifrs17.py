@@ -18,15 +18,22 @@ from quarterclose.actuarial.ifrs17.journal import post
 from quarterclose.actuarial.ifrs17.remaining_coverage import COVERAGE
 from quarterclose.actuarial.ifrs17.risk_adjustment import risk_margin
 from quarterclose.actuarial.ifrs17.roll_forward import Valuation, roll_forward
+from quarterclose.actuarial.reserving.projection import LEVELS
 
 OLD, NEW = 2020 * 12, 2024 * 12
 
 
 def valuation(as_of, rate, flows, paid):
     curve = Curve(np.array([1.0]), np.array([rate]))
-    cash_flows = pl.DataFrame([("g", *flow) for flow in flows], lic.CASH_FLOWS, orient="row")
+    cash_flows = pl.DataFrame(
+        [("g", origin, origin == NEW, *rest) for origin, *rest in flows],
+        lic.CASH_FLOWS,
+        orient="row",
+    )
     payments = pl.DataFrame(
-        [("g", *row) for row in paid], [*lic.CELL, "paid", "paid_before"], orient="row"
+        [("g", origin, origin == NEW, *rest) for origin, *rest in paid],
+        [*lic.CELL, "paid", "paid_before"],
+        orient="row",
     )
     origins = pl.DataFrame({"origin": ["old", "new"], "origin_month": [OLD, NEW]})
     incurred = lic.measure_incurred(origins, payments, cash_flows, curve, as_of, margin=0.0)
@@ -92,7 +99,7 @@ def test_the_controls_catch_a_missing_step():
 def test_the_disclosed_confidence_level_is_the_true_one(variation):
     sigma = math.sqrt(math.log(1 + variation**2))
     reserve = stats.lognorm(sigma, scale=1000 / math.exp(sigma**2 / 2))
-    margin = risk_margin(1000, 1000 * variation, 0.75)
+    margin = risk_margin(1000, reserve.ppf(LEVELS), 0.75)
     assert margin.amount > 0
-    assert reserve.cdf(1000 + margin.amount) == pytest.approx(margin.confidence_level)
+    assert reserve.cdf(1000 + margin.amount) == pytest.approx(margin.confidence_level, abs=1e-5)
     assert (margin.confidence_level == 0.75) == (variation < 1)

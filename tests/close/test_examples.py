@@ -15,7 +15,7 @@ def example(name, folder):
 def test_a_triangle_alone_closes_with_no_settings(tmp_path):
     book = make_book(tmp_path, triangles=classic("raa"))
     quarterclose.close(book, "1990-12-31")
-    mack = table(book, "reserves").filter(method="mack")
+    mack = table(book, "reserves").filter(method="chain_ladder")
     assert mack["reserve"].sum() == pytest.approx(52_135.23, abs=0.005)
     assert table(book, "headline")["revenue"].is_null().all()
     assert "policies" in " ".join(table(book, "notes").filter(level="skipped")["message"])

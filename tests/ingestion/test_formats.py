@@ -107,6 +107,22 @@ def test_workbooks(tmp_path):
         read("claims", path)
 
 
+def test_a_sheet_that_nearly_fits_is_not_passed_by(tmp_path):
+    header = HEADER.split(",")
+    path = workbook(
+        tmp_path / "a.xlsx", Y2024=[header, ROWS[0]], Y2025=[[*header[:4], "Amt"], ROWS[1]]
+    )
+    with pytest.raises(InputError, match="Y2025"):
+        read("claims", path)
+
+
+def test_an_extra_cell_before_a_blank_last_column(tmp_path):
+    text = f"{HEADER},case_reserve\n" + "".join(
+        f"{n},a,2024-01-01,2024-01-01,{paid},\n" for n, paid in enumerate(["1", "1,200", "2"])
+    )
+    assert read("claims", written(tmp_path, text)).faults["row"].to_list() == [3]
+
+
 def test_an_old_workbook(tmp_path):
     book = xlwt.Workbook()
     book.add_sheet("Cover").write(0, 0, "Claims")
@@ -161,6 +177,7 @@ def test_a_doubtful_column_follows_the_others_and_says_so(tmp_path):
         ("9,a,2024-01-01,2024-01-01,1,234.50", "types"),
         ("1.23457E+11,a,2024-01-01,2024-01-01,5", "types"),
         ("9,a,,,5", "types"),
+        ("C,Total loss,,,5", "types"),
         ("9,a,2024-01-01,2024-01-01,", "blank_amount"),
         ("Total,,,,9999", "totals_row"),
         ("08,Unfälle,2024-12-31,2025-01-13,-20", "duplicates"),
@@ -184,6 +201,11 @@ def test_a_record_named_total_and_a_stray_quote_are_kept(tmp_path):
         (CLEAN.replace("1234.5", "$5").replace("-20", "€5").encode(), "mixes currencies"),
         (CLEAN.replace("segment", "Paid").encode(), "several columns"),
         (gzip.compress(CLEAN.encode())[:-9], "cut-off"),
+        (CLEAN.replace("paid", "paid,note").replace(".5", ".5,")[:-2].encode(), "cut off"),
+        (
+            CLEAN.replace("2024-03-04", "24-03-04").replace("2024-12-31", "24-12-31").encode(),
+            "date_format",
+        ),
         (b"PAR1 nothing", "Parquet"),
         (b"PK\x03\x04 nothing", "workbook"),
         (b"", "empty"),

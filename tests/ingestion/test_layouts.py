@@ -86,6 +86,52 @@ def test_zeros_below_the_diagonal_are_not_amounts(tmp_path):
     assert quarterclose.reserve(padded, "chain_ladder")["reserve"].to_list() == [0, 7, 7]
 
 
+def test_dashes_below_an_incremental_diagonal_are_not_amounts(tmp_path):
+    path = written(tmp_path, "AY,12,24+\n2022,10,5\n2023,20,-")
+    result = quarterclose.reserve(path, "chain_ladder", source={"cumulative": False})
+    assert result["reserve"].to_list() == [0, 10, 10]
+
+
+def test_labels_in_a_triangle_are_heeded(tmp_path):
+    with pytest.raises(InputError, match="only incurred"):
+        read("triangles", written(tmp_path, "AY,1,2\n2022,1,2", "motor incurred.csv"))
+    merged = "LOB,AY,1,2,Paid to Date\nhome,2022,1,2,2\n,2023,3,,3\nmotor,2023,4,,4"
+    cells = records(read("triangles", written(tmp_path, merged)))
+    assert sorted(cells.select("segment", "paid").rows()) == [
+        ("home", 1),
+        ("home", 2),
+        ("home", 3),
+        ("motor", 4),
+    ]
+    quarters = "Accident Year,Development Quarter,paid\n2023,1,1\n2023,2,2"
+    assert records(read("triangles", written(tmp_path, quarters)))["age"].to_list() == [3, 6]
+    fiscal = written(tmp_path, "origin,lag,paid\n2009/10,1,1\n2010/11,1,1")
+    assert read("triangles", fiscal, year_end=6).rows["origin"].to_list() == ["FY2010", "FY2011"]
+    with pytest.raises(DataError):
+        quarterclose.reserve(
+            written(tmp_path, "segment,origin,lag,paid\na,2023,1,1\nTotal,2023,1,1")
+        )
+
+
+def test_a_snapshot_that_changes_segment_is_paid_once(tmp_path):
+    text = "claim_id,segment,accident_date,valuation_date,cum_paid\nA,PD,2024-01-05,2024-03-31,100\nA,BI,2024-01-05,2024-06-30,150"
+    rows = read("claims", written(tmp_path, text)).rows
+    assert rows.select("segment", "paid").rows() == [("BI", 100), ("BI", 50)]
+
+
+def test_units_in_headers(tmp_path):
+    assert (
+        read("yield_curve", written(tmp_path, "maturity,Rate (%)\n1,0.25")).rows["rate"].item()
+        == 0.0025
+    )
+    files = [
+        written(tmp_path, f"origin,lag,Paid ({code})\n2023,1,1", f"{code}.csv")
+        for code in ("EUR", "JPY")
+    ]
+    with pytest.raises(InputError, match="mixes currencies"):
+        read("triangles", *files)
+
+
 def test_snapshots_become_transactions(tmp_path):
     text = """
         claim_id,accident_date,valuation_date,Paid to Date,Incurred

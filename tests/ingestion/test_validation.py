@@ -55,7 +55,12 @@ def test_clean_data_passes_and_has_data_docs(tmp_path):
         ("yield_curve", "maturity,rate\n1,3.5", "value_range", "failed"),
         ("yield_curve", "date,maturity,rate\n2025Q3,1,0\n2025Q3,2,0\n2025Q4,1,0", "gaps", "warned"),
         ("triangles", "segment,origin,lag,paid\nhome,2025,1,5", "superseded", "quarantined"),
-        ("control_totals", "source,amount\nclaims,950.01", "control_totals", "failed"),
+        (
+            "control_totals",
+            "source,amount,note\nclaims,950,\nclaims,950.01,Total paid",
+            "control_totals",
+            "failed",
+        ),
         ("control_totals", "source,amount,rows\npolicies,,4", "control_totals", "failed"),
     ],
 )

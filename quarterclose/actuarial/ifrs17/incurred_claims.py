@@ -1,80 +1,130 @@
-"""The liability for incurred claims [40(b), 59(b)], by group and accident period."""
+"""The liability for incurred claims [40(b), 59(b)], by group and origin period.
+
+`current` marks events of the period being closed. An origin can hold both those and older ones.
+"""
 
 from datetime import date
+from math import gcd
 
+import numpy as np
 import polars as pl
 
+from quarterclose.actuarial.arrays import Floats
 from quarterclose.actuarial.cover import CONTRACT, earned_by_period
 from quarterclose.actuarial.curves import Curve
-from quarterclose.actuarial.periods import period_start, years_after
+from quarterclose.actuarial.periods import month_of, years_after
+from quarterclose.actuarial.triangles.grain import Grain
 
-CELL = ["group_id", "origin_month"]
-CASH_FLOWS = pl.Schema(
-    {
-        "group_id": pl.String,
-        "origin_month": pl.Int64,
-        "payment_date": pl.Date,
-        "amount": pl.Float64,
-    }
-)
+CELL = ["group_id", "origin_month", "current"]
+_CELL = [("group_id", pl.String), ("origin_month", pl.Int64), ("current", pl.Boolean)]
+CASH_FLOWS = pl.Schema([*_CELL, ("payment_date", pl.Date), ("amount", pl.Float64)])
 AMOUNTS = ["paid", "paid_before", "reserve", "present_value", "risk_adjustment"]
-INCURRED = pl.Schema(
-    {
-        "group_id": pl.String,
-        "origin": pl.String,
-        "origin_month": pl.Int64,
-        **dict.fromkeys(AMOUNTS, pl.Float64),
-    }
-)
+INCURRED = pl.Schema([*_CELL, ("origin", pl.String), *((name, pl.Float64) for name in AMOUNTS)])
 
 
-def allocation_key(
-    policies: pl.DataFrame, origins: pl.DataFrame, as_of: date, fallback_group: str
+def exposure_by_group(
+    policies: pl.DataFrame,
+    origins: pl.DataFrame,
+    grain: Grain,
+    profile: Floats,
+    as_of: date,
+    fallback_group: str,
 ) -> pl.DataFrame:
-    """Each group's `share` of each accident period; a period's shares add to one.
+    """Each origin's expected claims (`earned`) by group and by the `month` of the events.
 
-    The key is premium earned in the period x the loss ratio expected at recognition. That ratio
-    never changes, so retraining a model does not move old claims between groups.
+    That is premium earned x the loss ratio expected at recognition. The ratio never changes, so
+    retraining a model does not move old claims between groups. An origin with no premium follows
+    its `profile`, in the fallback group.
     """
     ratio = pl.col("initial_loss_ratio")
     expected = pl.col("premium") * ratio.fill_null(ratio.median()).fill_null(1.0)
-    earned = earned_by_period(policies, expected, as_of, origins["origin_months"][0], ["group_id"])
-    weight = pl.col("earned").fill_null(1.0)
+    months = gcd(grain.months, 3, month_of(as_of) + 1 - grain.year_end)
+    earned = (
+        earned_by_period(policies, expected, as_of, grain, months, ["group_id"])
+        .filter(pl.col("earned") > 0)
+        .join(origins, on="origin_month", how="semi")
+        .with_columns(month=pl.col("month") + months // 2)
+    )
+    uncovered = (
+        origins.join(earned, on="origin_month", how="anti")
+        .join(pl.DataFrame({"later": np.arange(len(profile)), "earned": profile}), how="cross")
+        .with_columns(
+            group_id=pl.lit(fallback_group), month=pl.col("origin_month") + pl.col("later")
+        )
+        .filter(pl.col("month") <= month_of(as_of))
+    )
+    return pl.concat([earned, uncovered.select(earned.columns)]).sort(
+        "group_id", "origin_month", "month"
+    )
+
+
+def allocation_key(
+    exposure: pl.DataFrame, pattern: pl.DataFrame, as_of: date, opening: date
+) -> pl.DataFrame:
+    """Each cell's share of its origin's reserve, and of its payments before and after `opening`.
+
+    Exposure is weighted by how much of it the payment pattern expects in each, so an origin's
+    younger events carry more of its reserve. Each kind of share adds to one.
+    """
+    years, share = pattern["years"].to_numpy(), pattern["share"].to_numpy()
+    cumulative = np.maximum.accumulate(np.clip(np.cumsum(share), 0, 1))
+
+    def paid_by(day: date) -> pl.Series:
+        age = (month_of(day) + 0.5 - exposure["month"].to_numpy()) / 12
+        return pl.Series(np.interp(age, np.r_[0, years], np.r_[0, cumulative]))
+
+    # A floor on each weight keeps the key defined when the pattern expects nothing.
+    floor, earned, current = 1e-3, pl.col("earned"), pl.col("month") > month_of(opening)
+    weights = {
+        "reserve": earned * (1 - paid_by(as_of) + floor),
+        "paid_since": earned * (paid_by(as_of) - paid_by(opening) + floor),
+        "paid_before": earned * (paid_by(opening) + floor) * ~current,
+    }
+    names = list(weights)
     return (
-        origins.select("origin", "origin_month")
-        .join(earned.filter(pl.col("earned") > 0), on="origin_month", how="left")
-        .with_columns(pl.col("group_id").fill_null(fallback_group))
-        .sort(CELL)
-        .select(*CELL, "origin", share=weight / weight.sum().over("origin_month"))
+        exposure.with_columns(**weights, current=current)
+        .group_by(CELL, maintain_order=True)
+        .agg(pl.col(names).sum())
+        .with_columns((pl.col(names) / pl.col(names).sum().over("origin_month")).fill_nan(0.0))
     )
 
 
 def allocate_paid(
-    origins: pl.DataFrame, claims: pl.DataFrame, contracts: pl.DataFrame, key: pl.DataFrame
+    origins: pl.DataFrame,
+    claims: pl.DataFrame,
+    contracts: pl.DataFrame,
+    key: pl.DataFrame,
+    opening: date,
 ) -> pl.DataFrame:
     """A claim's payments go to its contract's group. Those with no contract follow the key."""
-    amounts = pl.col("paid", "paid_before")
+    amounts, paid, before = pl.col("paid", "paid_before"), pl.col("paid"), pl.col("paid_before")
     if claims.is_empty():
-        traced, untraced = key.clear().select(*CELL, paid=0.0, paid_before=0.0), origins
-    else:
-        by_group = (
-            claims.join(contracts, on=CONTRACT, how="left", maintain_order="left")
-            .group_by(
-                "group_id",
-                origin_month=period_start(pl.col("accident_date"), origins["origin_months"][0]),
-            )
-            .agg(amounts.sum())
+        shared = key.join(origins, on="origin_month", suffix="_amount")
+        earlier = pl.col("paid_before_amount")
+        return shared.select(
+            *CELL,
+            paid=earlier * before + (paid - earlier) * pl.col("paid_since"),
+            paid_before=earlier * before,
         )
-        traced = by_group.filter(pl.col("group_id").is_not_null())
-        untraced = by_group.filter(pl.col("group_id").is_null())
-    shared = key.join(untraced.select("origin_month", amounts), on="origin_month")
-    return pl.concat([traced, shared.select(*CELL, amounts * pl.col("share"))])
+    by_group = (
+        claims.join(contracts, on=CONTRACT, how="left", maintain_order="left")
+        .group_by("group_id", "origin_month", current=pl.col("event_date") > opening)
+        .agg(amounts.sum())
+    )
+    share = pl.col("paid_since").sum()
+    groups = key.group_by("group_id", "origin_month").agg(share=share)
+    untraced = groups.join(
+        by_group.filter(pl.col("group_id").is_null()).drop("group_id"), on="origin_month"
+    )
+    return pl.concat(
+        [by_group.drop_nulls("group_id"), untraced.select(*CELL, amounts * pl.col("share"))]
+    )
 
 
 def allocate_cash_flows(cash_flows: pl.DataFrame, key: pl.DataFrame) -> pl.DataFrame:
     return (
         key.join(cash_flows, on="origin_month")
-        .select(*CELL, "payment_date", pl.col("amount") * pl.col("share"))
+        .select(*CELL, "payment_date", pl.col("amount") * pl.col("reserve"))
         .sort(*CELL, "payment_date")
     )
 

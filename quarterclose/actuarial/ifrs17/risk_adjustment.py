@@ -1,10 +1,11 @@
 """The risk adjustment as a quantile less the mean [37, 119, B91]."""
 
 from dataclasses import dataclass
-from math import expm1
-from statistics import NormalDist
 
-from quarterclose.actuarial.reserving.distribution import lognormal_sigma
+import numpy as np
+
+from quarterclose.actuarial.arrays import Floats
+from quarterclose.actuarial.reserving.projection import LEVELS
 
 
 @dataclass(frozen=True)
@@ -15,18 +16,15 @@ class RiskMargin:
     confidence_level: float
 
 
-def risk_margin(reserve: float, std_error: float, confidence_level: float) -> RiskMargin:
-    """Lognormal over the full run-off; normal where the reserve is not positive.
+def risk_margin(mean: float, quantiles: Floats, confidence_level: float) -> RiskMargin:
+    """From the reserve's quantiles at `LEVELS`, over the full run-off.
 
-    A lognormal quantile falls back towards the mean once sigma passes z, but B91(c) wants more
-    margin for a wider distribution, not less. So the margin is held at its peak from there on,
-    and the higher confidence level that this gives is the one disclosed.
+    In a very skewed distribution the mean overtakes the quantile, but B91(c) wants more margin
+    for more risk, not none. So the margin is at least half the distance from the median to the
+    quantile, and the higher confidence level that this gives is the one disclosed.
     """
-    normal = NormalDist()
-    z = normal.inv_cdf(confidence_level)
-    if reserve <= 0:
-        return RiskMargin(z * std_error, confidence_level)
-    sigma = float(lognormal_sigma(reserve, std_error))
-    if sigma <= z:
-        return RiskMargin(reserve * expm1(z * sigma - sigma**2 / 2), confidence_level)
-    return RiskMargin(reserve * expm1(z**2 / 2), normal.cdf((z**2 + sigma**2) / (2 * sigma)))
+    median, quantile = np.interp([0.5, confidence_level], LEVELS, quantiles)
+    floor = float(quantile - median) / 2
+    if quantile - mean >= floor or floor == 0:
+        return RiskMargin(max(float(quantile - mean), 0.0), confidence_level)
+    return RiskMargin(floor, float(np.interp(mean + floor, quantiles, LEVELS)))

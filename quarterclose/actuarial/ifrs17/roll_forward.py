@@ -12,7 +12,7 @@ import polars as pl
 from quarterclose.actuarial.curves import Curve
 from quarterclose.actuarial.ifrs17.incurred_claims import present_values
 from quarterclose.actuarial.ifrs17.remaining_coverage import FLOWS
-from quarterclose.actuarial.periods import DAYS_A_YEAR, month_of, years_after
+from quarterclose.actuarial.periods import DAYS_A_YEAR, years_after
 
 COMPONENTS = ["lrc", "loss_component", "lic_pv", "lic_ra"]
 CATCH_UP = "_catch_up"
@@ -93,7 +93,7 @@ def _present_value(opening: Valuation, closing: Valuation) -> list[pl.DataFrame]
     """
     elapsed = (closing.as_of - opening.as_of).days / DAYS_A_YEAR
     amount, due = pl.col("amount"), pl.col("payment_date")
-    is_new = pl.col("origin_month") > month_of(opening.as_of)
+    is_new = pl.col("current")
 
     def on_opening_curve(cash_flows: pl.DataFrame) -> pl.DataFrame:
         """`then`: the value at the opening date. `rolled`: at the close, or when paid if sooner."""
@@ -124,7 +124,7 @@ def _present_value(opening: Valuation, closing: Valuation) -> list[pl.DataFrame]
 
 def _risk_adjustment(opening: Valuation, closing: Valuation) -> list[pl.DataFrame]:
     """The whole change goes to the service result, as 81 allows."""
-    is_new = pl.col("origin_month") > month_of(opening.as_of)
+    is_new = pl.col("current")
     held = pl.col("risk_adjustment")
     return [
         _steps(closing.incurred.filter(is_new), "lic_ra", current_service=held),

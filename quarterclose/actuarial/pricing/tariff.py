@@ -9,11 +9,10 @@ import polars as pl
 
 from quarterclose.actuarial.arrays import Floats
 from quarterclose.actuarial.cover import CONTRACT, FACTOR_PREFIX, TERM_DAYS
-from quarterclose.actuarial.periods import first_days, month_of
+from quarterclose.actuarial.periods import first_days, month_number, month_of
 from quarterclose.actuarial.pricing.boosting import FOLDS, Boosted, Fit, fit_boosted
 from quarterclose.actuarial.pricing.encoding import Encoding
 from quarterclose.actuarial.reserving.chain_ladder import chain_ladder
-from quarterclose.actuarial.triangles.triangle import Triangle
 
 
 @dataclass(frozen=True)
@@ -44,11 +43,24 @@ class Tariff:
         return cls(Encoding(json.loads(models["encoding"][0])), frequency, severity)
 
 
-def weighted_exposure(
-    policies: pl.DataFrame, triangle: Triangle, weights: Floats, as_of: date
-) -> Floats:
-    """Each policy's earned exposure, a day counting for its origin period's weight."""
-    edges = first_days(np.r_[triangle.origin_month, month_of(as_of) + 1]).astype(np.int64)
+def reported_shares(claims: pl.DataFrame, start: int, as_of: date) -> tuple[np.ndarray, Floats]:
+    """Quarters from month `start` to `as_of` as day numbers, and each one's share reported."""
+    end = month_of(as_of) + 1
+    quarters = -((start - end) // 3)
+    accident, seen = (
+        (quarters - 1 - (end - 1 - each.to_numpy()) // 3).clip(0)
+        for each in claims.select(month_number(pl.col("accident_date", "first_date")))
+    )
+    counts = np.zeros((quarters, quarters))
+    np.add.at(counts, (accident, seen - accident), 1)
+    future = np.add.outer(np.arange(quarters), np.arange(quarters)) >= quarters
+    developed = chain_ladder(np.where(future, np.nan, counts.cumsum(axis=1))).developed
+    edges = np.maximum(end - 3 * np.arange(quarters, -1, -1), start)
+    return first_days(edges).astype(np.int64), developed
+
+
+def weighted_exposure(policies: pl.DataFrame, edges: np.ndarray, weights: Floats) -> Floats:
+    """Each policy's exposure between the `edges`, a day counting for its period's weight."""
     accumulated = np.r_[0.0, np.cumsum(np.diff(edges) * weights)]
     first, after, daily = policies.select(
         pl.col("inception_date").cast(pl.Int64),
@@ -62,24 +74,22 @@ def weighted_exposure(
 def train_tariff(
     policies: pl.DataFrame,
     claims: pl.DataFrame,
-    triangle: Triangle,
+    start: int,
     real_ultimate: float,
     factors: list[str],
     as_of: date,
     seed: int,
 ) -> tuple[Tariff, dict[str, Fit]] | None:
-    """Fit both models, or return None when no claim with a cost falls on an exposed policy.
+    """Fit both models on experience from month `start`; None if no claim there has a policy.
 
     Exposure is cut to the share of claims reported so far, so frequency includes late claims.
     Severity is then scaled until the earned exposure costs `real_ultimate`: the selected
     ultimates at valuation-date prices.
     """
-    # Origins with no premium are those that the policies file does not cover.
-    covered = triangle.premium > 0
-    reported = chain_ladder(triangle.count).developed * covered
+    edges, reported = reported_shares(claims, start, as_of)
     policies = policies.with_columns(
-        reported_exposure=weighted_exposure(policies, triangle, reported, as_of),
-        earned_exposure=weighted_exposure(policies, triangle, covered.astype(float), as_of),
+        reported_exposure=weighted_exposure(policies, edges, reported),
+        earned_exposure=weighted_exposure(policies, edges, np.ones(len(reported))),
         # Hashing the id keeps a policy's renewals in one fold, and in the same one at every close.
         fold=pl.col("policy_id").hash(seed) % FOLDS,
     )

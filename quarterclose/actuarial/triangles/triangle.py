@@ -8,7 +8,7 @@ import polars as pl
 from quarterclose.actuarial.arrays import Floats, Integers
 
 MEASURES = ("paid", "incurred", "count")
-# Every amount that a cell can hold. `booked_incurred` includes bulk; `closed_count` is settled claims.
+# All that a cell can hold. `booked_incurred` includes bulk; `closed_count` is settled claims.
 AMOUNTS = (*MEASURES, "booked_incurred", "closed_count")
 CELLS = pl.Schema(
     {
@@ -88,6 +88,24 @@ class Triangle:
     def valuation_months(self) -> Integers:
         """(origin, lag): the last month that each cell takes in. Equal values make a diagonal."""
         return self.origin_month[:, None] + self.ages - 1
+
+
+def without_future_zeros(cells: pl.DataFrame) -> pl.DataFrame:
+    """A spreadsheet may show 0 in every cell below the diagonal. Real amounts do not all vanish."""
+    paid, future = pl.col("paid"), pl.col("future")
+    # The newest origin's last amount, or else its first cell, marks the latest diagonal.
+    newest = pl.col("origin_month") == pl.col("origin_month").max()
+    diagonal = pl.coalesce(
+        VALUATION_MONTH.filter(newest & (paid != 0)).max(), VALUATION_MONTH.filter(newest).min()
+    )
+    padded = (paid.filter(future) == 0).all() & (
+        paid.filter(VALUATION_MONTH == diagonal) != 0
+    ).any()
+    return (
+        cells.with_columns(future=(VALUATION_MONTH > diagonal.over("segment")).fill_null(False))
+        .filter(~(future & padded.over("segment")))
+        .drop("future")
+    )
 
 
 def latest_lag(values: Floats) -> Integers:

@@ -9,8 +9,9 @@ from quarterclose.actuarial.curves import Curve
 from quarterclose.actuarial.ifrs17 import incurred_claims as lic
 from quarterclose.actuarial.ifrs17.groups import CONTRACTS, assign_groups, unallocated_group
 from quarterclose.actuarial.ifrs17.remaining_coverage import claims_discount, measure_coverage
-from quarterclose.actuarial.ifrs17.risk_adjustment import risk_margin
+from quarterclose.actuarial.ifrs17.risk_adjustment import RiskMargin, risk_margin
 from quarterclose.actuarial.periods import month_of
+from quarterclose.actuarial.triangles.grain import OriginKind, grain_of_cells
 from quarterclose.actuarial.triangles.triangle import VALUATION_MONTH
 from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Note, Output, Table
@@ -54,6 +55,9 @@ def measure(
         recognised=opening and carried(opening, "contracts", scope.segment),
         cells=triangles and triangles.table("triangles"),
         summary=reserved and reserved.table("reserve_summary"),
+        profile=triangles and triangles.table("event_profile"),
+        distribution=reserved and reserved.table("distribution"),
+        origin=scope.settings.triangles.origin,
         cash_flows=reserved and reserved.table("cash_flows"),
         pattern=reserved and reserved.table("payment_pattern"),
         confidence_level=scope.settings.ifrs17.confidence_level,
@@ -72,16 +76,19 @@ def _measure(
     recognised: pl.DataFrame | None,
     cells: pl.DataFrame | None,
     summary: pl.DataFrame | None,
+    profile: pl.DataFrame | None,
+    distribution: pl.DataFrame | None,
+    origin: OriginKind,
     cash_flows: pl.DataFrame | None,
     pattern: pl.DataFrame | None,
     confidence_level: float,
     expense_ratio: float,
 ) -> Output:
     curve = Curve.from_frame(curve_points)
-    reserve, std_error = (
-        (0, 0) if summary is None else summary.select("reserve", "std_error").row(0)
-    )
-    margin = risk_margin(reserve, std_error, confidence_level)
+    reserve = 0.0 if summary is None else summary["reserve"][0]
+    margin = RiskMargin(0.0, confidence_level)
+    if distribution is not None:
+        margin = risk_margin(reserve, distribution["reserve"].to_numpy(), confidence_level)
     risk_rate = margin.amount / reserve if reserve > 0 else 0.0
     pattern = pl.DataFrame() if pattern is None else pattern
 
@@ -97,11 +104,15 @@ def _measure(
     )
 
     incurred, allocated = lic.INCURRED.to_frame(), lic.CASH_FLOWS.to_frame()
-    if cells is not None and cash_flows is not None:
+    if cells is not None and cash_flows is not None and profile is not None:
         origins = _paid_by_origin(cells, period_opens)
-        key = lic.allocation_key(policies, origins, as_of, unallocated_group(segment))
+        grain, fallback = grain_of_cells(cells, origin), unallocated_group(segment)
+        exposure = lic.exposure_by_group(
+            policies, origins, grain, profile["share"].to_numpy(), as_of, fallback
+        )
+        key = lic.allocation_key(exposure, pattern, as_of, period_opens)
         allocated = lic.allocate_cash_flows(cash_flows, key)
-        paid = lic.allocate_paid(origins, claims, contracts, key)
+        paid = lic.allocate_paid(origins, claims, contracts, key, period_opens)
         incurred = lic.measure_incurred(origins, paid, allocated, curve, as_of, margin.amount)
     return Output(
         {
@@ -138,7 +149,10 @@ def _notes(policies: pl.DataFrame, has_claims: bool, achieved: float, wanted: fl
         )
         notes.append(Note("skipped", message))
     if not has_claims:
-        message = "There are no claims, so nothing is reserved. Add a claims or triangles file."
+        message = (
+            "There are no claims, so nothing is reserved. Add claims or triangles; for new "
+            "business, set reserving.expected_loss_ratio."
+        )
         notes.append(Note("skipped", message))
     over_a_year = pl.col("expiry_date") > pl.col("term_start").dt.offset_by("1y")
     if count := policies.filter(over_a_year).height:

@@ -41,17 +41,20 @@ class Published:
     run: Run
     digest: str
 
+    @classmethod
+    def of(cls, run: Run) -> "Published":
+        digest = run.manifest["files"][DATABASE]
+        if not run.database.is_file() or sha256(run.database) != digest:
+            raise InputError(
+                f"{run.database} is missing or has changed since it was published. "
+                "Restore it from a backup, or close that period again."
+            )
+        return cls(run, digest)
+
 
 @step_task("open from {run_id}")
 def open_from(scope: Scope, run_id: str) -> Step:
-    run = Catalogue(scope.book).find(run_id)
-    digest = run.manifest["files"][DATABASE]
-    if not run.database.is_file() or sha256(run.database) != digest:
-        raise InputError(
-            f"{run.database} is missing or has changed since it was published, so this close "
-            "cannot open from it. Restore it from a backup, or close that period again."
-        )
-    return scope.run("open", _open, published=Published(run, digest))
+    return scope.run("open", _open, published=Published.of(Catalogue(scope.book).find(run_id)))
 
 
 def _open(published: Published) -> Output:

@@ -8,6 +8,7 @@ import polars as pl
 from quarterclose.actuarial.curves import Curve
 from quarterclose.actuarial.ifrs17 import roll_forward as movements
 from quarterclose.actuarial.ifrs17.booking import book, measured_balances
+from quarterclose.actuarial.ifrs17.experience import actual_vs_expected
 from quarterclose.errors import listing
 from quarterclose.tasks.ifrs17.measurement import carried
 from quarterclose.tasks.steps import Scope, Step, step_task
@@ -47,6 +48,7 @@ def _roll_forward(
     opening = valuation(
         period_opens, [tables.get(f"opening_{name}", tables[name].clear()) for name in TABLES]
     )
+    experience = actual_vs_expected(opening, closing)
     notes = []
     first = closing.incurred["origin_month"].min()
     if rolling and first is not None:
@@ -72,4 +74,6 @@ def _roll_forward(
             f"The difference is booked in this period: {amounts}."
         )
         notes.append(Note("warning", message))
-    return Output({"balances": balances, "movements": booked}, notes)
+    return Output(
+        {"balances": balances, "movements": booked, "actual_vs_expected": experience}, notes
+    )

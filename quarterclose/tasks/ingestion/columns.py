@@ -1,5 +1,6 @@
 """Give each column its type, settling what one column leaves open by what the others show."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -16,6 +17,7 @@ from quarterclose.tasks.ingestion.values.parsed import Parsed, parse_text
 
 CHOICES = {"decimal": (".", ","), "date_order": ("day_first", "month_first")}
 SETTING = {"number": "decimal", "rate": "decimal", "date": "date_order", "month": "date_order"}
+CODES = {"€": "EUR", "£": "GBP"}
 NOUNS = {"text": "readable", "id": "a whole id", "decimal": "a number", "date_order": "a date"}
 
 
@@ -36,14 +38,26 @@ class Column:
     ) -> "Column":
         given = getattr(request.source, SETTING.get(field.kind, ""), None)
         parsed = _parser(sheet, field, request)(cells, given)
-        if SETTING.get(field.kind) == "decimal" and cells.dtype == pl.String:
-            written = cells.filter(cells.cast(pl.Float64, strict=False).is_null() & ~parsed.unread)
-            if len(signs := currency_signs(written)) > 1:
-                raise InputError(
-                    f"{sheet.label}: column '{header}' mixes currencies ({listing(signs)}). "
-                    "Convert the amounts to the book's currency."
-                )
         return cls(sheet, name, field, header, cells, parsed)
+
+    @property
+    def values(self) -> pl.Series:
+        """Under a header such as `Rate (%)`, 3.1 is 3.1%."""
+        values = self.parsed.values
+        if self.field.kind == "rate" and "%" in self.header:
+            signed = self.cells.cast(pl.String).str.contains("%")
+            return values.zip_with(signed.fill_null(True), values / 100)
+        return values
+
+    @property
+    def currencies(self) -> list[str]:
+        """The signs and codes in a money column's header and cells."""
+        if self.field.kind != "number":
+            return []
+        written = pl.Series(re.findall(r"[(\[](.*)[)\]]", self.header), dtype=pl.String)
+        if self.cells.dtype == pl.String and not self.parsed.plain:
+            written = pl.concat([written, self.cells.filter(~self.parsed.unread).alias("")])
+        return currency_signs(written)
 
     def report(self, file: int, remarks: Remarks) -> None:
         """A fault for each cell that could not be read, or is blank and may not be."""
@@ -75,6 +89,21 @@ def _parser(
     return lambda cells, _: parse_text(cells, is_id=field.kind == "id")
 
 
+def one_currency(columns: list[Column]) -> str | None:
+    """The ISO code that an input's amounts are marked with, if any. Two would be added up."""
+    marks = {CODES.get(sign, sign): each for each in columns for sign in each.currencies}
+    codes = [mark for mark in marks if re.fullmatch("[A-Z]{3}", mark)]
+    # A dollar or yen sign could be any of several codes, but never the euro or the pound.
+    signs = len(marks) - len(codes)
+    if len(codes) > 1 or signs > 1 or (signs and {*CODES.values()} & {*codes}):
+        last = list(marks.values())[-1]
+        raise InputError(
+            f"{last.sheet.label}: column '{last.header}' mixes currencies with the rest "
+            f"({listing(marks)}). Convert the amounts to the book's currency."
+        )
+    return codes[0] if codes else None
+
+
 def shown(columns: list[Column], key: str) -> str | None:
     """The decimal mark or date order that these columns show, if they agree on one."""
     seen = {each.parsed.evidence for each in columns if SETTING.get(each.field.kind) == key} - {
@@ -100,6 +129,7 @@ def settle_doubts(columns: list[Column], request: Request, remarks: Remarks) -> 
             choice, reason = "." if pointed else None, "as is usual between commas"
         if choice is None:
             ways = "a decimal or a thousands mark" if key == "decimal" else "day or month first"
+            setting += f", or {request.setting('date_format')}" * (key == "date_order")
             raise InputError(
                 f"{place}: column '{column.header}' could have {ways}. Set {setting}.",
                 f"The value there is '{cell}', and no other in the column decides it.",

@@ -11,6 +11,7 @@ from quarterclose.tasks.ingestion.formats.dispatch import SUFFIXES
 from quarterclose.tasks.ingestion.limits import GIB, MOST_FILE_BYTES, MOST_FILES
 from quarterclose.tasks.ingestion.schemas import SCHEMAS
 from quarterclose.warehouse.book import Book
+from quarterclose.warehouse.store import Note
 
 
 @dataclass(frozen=True)
@@ -88,3 +89,14 @@ def standard_file(book: Book, name: str) -> dict[str, Path]:
             f"Remove all but one, or choose with sources.{name}.path."
         )
     return find_files(book.root, list(files), name, f"sources.{name}.path")
+
+
+def unread_files(book: Book, found: dict[str, Found]) -> list[Note]:
+    """An extract that sits in data/ under the wrong name is easily taken to be in the close."""
+    read = {path.resolve() for each in found.values() for path in each.files.values()}
+    unread = [
+        path.name
+        for path in sorted(book.data.glob("*"))
+        if is_data(path) and path.name.lower().endswith(SUFFIXES) and path.resolve() not in read
+    ]
+    return [Note("warning", f"In data/ but not read: {listing(unread)}.")] if unread else []

@@ -16,12 +16,13 @@ TOTAL_TOLERANCE = 0.51
 
 
 def trim_margins(
-    sheet: Sheet, keys: list[int], numbers: list[int]
+    sheet: Sheet, keys: list[int], ids: list[int], numbers: list[int]
 ) -> tuple[Sheet, pl.DataFrame, str]:
     """The sheet's records, its totals rows, and a line on what else was left out.
 
     `keys` are the columns, such as dates, in which a record always has a digit. Only a row
-    with none can be a margin, so a record is never dropped for having a blank or an odd name.
+    with none, and with nothing like an id, can be a margin; so a record is never dropped for
+    having a blank or an odd name. With no keys, only blank rows are.
     """
     cells = sheet.cells
     suspect = cells
@@ -33,6 +34,12 @@ def trim_margins(
             # A label or a footer may sit in a key column, and hold a year.
             dated = dated & ~column.str.contains(rf"{TOTAL}|^\s*#|\w+ \w+ \w+ ")
         suspect = suspect.filter(~dated.fill_null(False))
+    for position in ids:
+        name = as_text(suspect[str(position)])
+        prose = name.str.contains(rf"{TOTAL}|\s|^[#\ufeff]|^[-=_]+$") | (
+            name == sheet.headers[position]
+        )
+        suspect = suspect.filter(prose.fill_null(True))
     if suspect.is_empty():
         return sheet, suspect, ""
 
@@ -45,7 +52,8 @@ def trim_margins(
     trailing = pl.lit(suspect["row"] > last_record)
     leading = pl.lit(suspect["row"] == cells["row"][0])
     header = [
-        pl.col(str(index)).eq_missing(name or None) for index, name in enumerate(sheet.headers)
+        pl.col(str(index)).str.strip_prefix("\ufeff").eq_missing(name or None)
+        for index, name in enumerate(sheet.headers)
     ]
     kinds = text.select(
         row=suspect["row"],
@@ -62,6 +70,7 @@ def trim_margins(
         .when((amounts == 0) & ((trailing & (filled <= 2)) | pl.first().str.starts_with("#")))
         .then(pl.lit("note")),
     ).drop_nulls()
+    kinds = kinds if keys else kinds.filter(kind="blank")
     totals = suspect.join(kinds.filter(kind="totals"), on="row", how="semi", maintain_order="left")
     records = cells.filter(~pl.col("row").is_in(kinds["row"].implode()))
     left_out = listing(

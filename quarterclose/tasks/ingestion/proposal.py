@@ -137,9 +137,26 @@ def _block(candidates: list[Candidate]) -> str:
     ]
     if name == "triangles" and len(measures) > 1 and all(map(measure_named, measures)):
         settings["sheet"] = measures
-    elif others := [each.sheet.label for each in candidates if each is not best]:
+    elif len(paths := list(dict.fromkeys(each.settings["path"] for each in alike))) > 1:
+        settings["path"] = paths
         notes.append(
-            f"Also like {name}: {listing(others)}. To add them, make path or sheet a list."
+            "TO DECIDE: these files have the same columns, and are all read. Remove any copy."
+        )
+    if others := [
+        each.sheet.label
+        for each in candidates
+        if each.settings["path"] not in settings["path"]
+        or (
+            each is not best
+            and "sheet" in settings
+            and each.settings.get("sheet") not in settings["sheet"]
+        )
+    ]:
+        notes.append(f"TO DECIDE: also like {name}, but not read: {listing(others)}.")
+    if settings.get("layout") == "loss_run":
+        notes.append(
+            "TO DECIDE: with no claim id or transaction date found, a row is taken as "
+            "a whole claim."
         )
     missing = list(best.missing)
     if "segment" in missing:
@@ -148,13 +165,13 @@ def _block(candidates: list[Candidate]) -> str:
     if not missing:
         source = source_class(name).model_validate(settings)
         try:
-            read_records([best.sheet], layout_for(Request(name, source)))
+            read_records([each.sheet for each in alike], layout_for(Request(name, source)))
         except InputError as error:
             notes.append(f"TO DECIDE: {error}")
     standard = {f"data/{name}{suffix}" for suffix in SUFFIXES}
     if (
         settings.keys() == {"path"}
-        and settings["path"] in standard
+        and str(settings["path"]) in standard
         and not (best.columns or missing or notes)
     ):
         return ""

@@ -10,11 +10,11 @@ import polars as pl
 
 from quarterclose.errors import InputError, listing
 from quarterclose.settings.sources import source_class
-from quarterclose.tasks.ingestion.columns import Column, settle_doubts, shown
+from quarterclose.tasks.ingestion.columns import Column, one_currency, settle_doubts, shown
 from quarterclose.tasks.ingestion.formats.sheet import Sheet
 from quarterclose.tasks.ingestion.headers import match_fields
 from quarterclose.tasks.ingestion.layouts.claims import Claims
-from quarterclose.tasks.ingestion.layouts.layout import Layout
+from quarterclose.tasks.ingestion.layouts.layout import ControlTotals, Layout
 from quarterclose.tasks.ingestion.layouts.market import Inflation, YieldCurve
 from quarterclose.tasks.ingestion.layouts.policies import Policies
 from quarterclose.tasks.ingestion.layouts.triangles import Triangles
@@ -31,6 +31,7 @@ LAYOUTS: dict[str, type[Layout]] = {
     "triangles": Triangles,
     "yield_curve": YieldCurve,
     "inflation": Inflation,
+    "control_totals": ControlTotals,
 }
 TYPES = {"text": pl.String, "id": pl.String, "number": pl.Float64, "rate": pl.Float64}
 MAPPING = pl.Schema({"file": pl.String, "column": pl.String, "field": pl.String})
@@ -78,7 +79,9 @@ def read_records(sheets: list[Sheet], layout: Layout) -> Reading:
     columns = [column for part in parts for column in part.columns]
     settle_doubts(columns, layout.request, layout.remarks)
     mark = layout.request.source.decimal or shown(columns, "decimal")
-    rows = pl.concat([part.rows(mark) for part in parts], how="diagonal_relaxed")
+    rows = _joined([part.rows(mark) for part in parts])
+    if (currency := one_currency(columns)) and "currency" in rows.columns:
+        rows = rows.with_columns(pl.col("currency").fill_null(currency))
     if layout.request.name == "claims":
         _find_duplicates(parts, rows, layout.remarks)
     rows = layout.finish(rows, [part.headers for part in parts])
@@ -97,6 +100,22 @@ def read_records(sheets: list[Sheet], layout: Layout) -> Reading:
     )
 
 
+def _joined(frames: list[pl.DataFrame]) -> pl.DataFrame:
+    """A column that is numbers in one file and text in another is text in both."""
+    texts = {name for frame in frames for name, kind in frame.schema.items() if kind == pl.String}
+    return pl.concat(
+        (
+            frame.with_columns(
+                as_text(each)
+                for each in frame.iter_columns()
+                if each.name in texts and each.dtype != pl.String
+            )
+            for frame in frames
+        ),
+        how="diagonal_relaxed",
+    )
+
+
 class _Part:
     """One sheet on its way to typed rows."""
 
@@ -105,16 +124,16 @@ class _Part:
         self.index, self.layout, self.fields = index, layout, layout.fields(sheet.headers)
         if missing := missing_fields(sheet, layout):
             raise InputError(
-                f"{sheet.label} has no column '{missing[0]}'. Add it, or name the column "
-                "that holds "
-                f"it in {request.setting(f'columns.{missing[0]}')}.{layout.hint(missing[0])}",
+                f"{sheet.label} has no column '{missing[0]}'. Add it, or name the column that "
+                f"holds it in {request.setting(f'columns.{missing[0]}')}.{layout.hint(missing[0])}",
                 f"Its columns are {listing(filter(None, sheet.headers), 40)}.",
             )
         self.positions = match_fields(sheet.headers, self.fields, request, sheet.label)
         self.headers = {name: sheet.headers[at] for name, at in self.positions.items()}
         keys = [at for name, at in self.positions.items() if name in layout.keys]
         numbers = [at for name, at in self.positions.items() if self.fields[name].kind == "number"]
-        self.sheet, self.totals, left_out = trim_margins(sheet, keys, numbers)
+        ids = [at for name, at in self.positions.items() if self.fields[name].kind == "id"]
+        self.sheet, self.totals, left_out = trim_margins(sheet, keys, ids, numbers)
         if left_out:
             layout.remarks.assume(f"{sheet.label}: not read as records: {left_out}.")
         cells = {name: self.sheet.column(at) for name, at in self.positions.items()} | {
@@ -129,11 +148,12 @@ class _Part:
         # Polars works through one column on one core.
         with ThreadPoolExecutor(pl.thread_pool_size()) as pool:
             self.columns = list(pool.map(read, cells))
-        self.extras = layout.extras(self.sheet, set(self.positions.values()))
+        self.extras: list[pl.Series] = []
 
     def rows(self, mark: str | None) -> pl.DataFrame:
         remarks = self.layout.remarks
-        values = {column.name: column.parsed.values for column in self.columns}
+        self.extras = self.layout.extras(self.sheet, set(self.positions.values()), mark)
+        values = {column.name: column.values for column in self.columns}
         place = self.sheet.cells.select("row").with_columns(file=pl.lit(self.index, pl.Int16))
         rows = place.select("file", "row").with_columns(
             *(
@@ -169,7 +189,7 @@ class _Part:
             return
         for position in (at for at, header in enumerate(headers) if not header):
             cells = self.sheet.column(position)
-            if position > min(self.positions.values()) and cells.is_not_null().any():
+            if position > min(self.positions.values(), default=0) and cells.is_not_null().any():
                 self.layout.remarks.fault(
                     "types",
                     place.with_columns(cell=as_text(cells)),
@@ -205,7 +225,7 @@ def _find_duplicates(parts: list[_Part], rows: pl.DataFrame, remarks: Remarks) -
     others = []
     for part in parts:
         unused = pl.exclude("row", *map(str, set(part.positions.values()))).cast(pl.String)
-        text = pl.concat_str(unused.fill_null(""), pl.lit(""), separator="\0")
+        text = pl.concat_str(unused, pl.lit(""), separator="\0", ignore_nulls=True)
         cells = part.sheet.cells.join(suspects.filter(file=part.index), on="row", how="semi")
         others.append(cells.select("row", file=pl.lit(part.index, pl.Int16), other=text))
     suspects = suspects.join(pl.concat(others), on=["file", "row"], maintain_order="left")

@@ -122,7 +122,9 @@ SCHEMAS: dict[str, dict[str, Field]] = {
         "booked_incurred": Field("number", "incurred_incl_bulk"),
         "bulk": Field("number", "bulk_loss"),
         "count": Field("number", "claim_count reported_count number_of_claims"),
+        "closed_count": Field("number", "closed_claims settled_count"),
         "premium": Field("number", "earned_premium"),
+        "currency": CURRENCY,
     },
     "yield_curve": {
         "date": Field("month", f"curve_date {VALUATION}"),
@@ -130,7 +132,7 @@ SCHEMAS: dict[str, dict[str, Field]] = {
         "rate": Field("rate", "spot_rate spot yield zero_rate", required=True),
     },
     "inflation": {
-        "date": Field("month", "month period", required=True),
+        "date": Field("month", "month period year", required=True),
         "index": Field("number", "cpi cpi_u price_index index_value", required=True, blanks=True),
     },
     "control_totals": {

@@ -9,7 +9,7 @@ from quarterclose.errors import InputError, listing
 from quarterclose.tasks.ingestion.formats.dispatch import read_sheets
 from quarterclose.tasks.ingestion.formats.sheet import Sheet
 from quarterclose.tasks.ingestion.formats.workbook import is_named_for
-from quarterclose.tasks.ingestion.headers import find_column, match_fields
+from quarterclose.tasks.ingestion.headers import find_column, match_fields, recognised
 from quarterclose.tasks.ingestion.layouts.layout import Layout
 from quarterclose.tasks.ingestion.layouts.triangles import measure_named
 from quarterclose.tasks.ingestion.values.parsed import as_text
@@ -28,9 +28,9 @@ def chosen_sheets(path: Path, label: str, layout: Layout) -> list[Sheet]:
     sheets = read_sheets(path, label, request, layout.remarks)
     if len(sheets) > 1 and source.sheet is None:
         sheets = _fitting(sheets, label, layout)
-    by_measure = len(sheets) > 1 and request.name == "triangles" and _are_measures(sheets)
-    column = source.sheet_column or ("measure" if by_measure else None)
-    return [layout.lengthen(_filtered(_with_name(sheet, column), layout)) for sheet in sheets]
+    if source.sheet_column:
+        sheets = [sheet.with_constant(source.sheet_column, sheet.name) for sheet in sheets]
+    return [layout.lengthen(_filtered(sheet, layout)) for sheet in sheets]
 
 
 def _are_measures(sheets: list[Sheet]) -> bool:
@@ -56,14 +56,20 @@ def _fitting(sheets: list[Sheet], label: str, layout: Layout) -> list[Sheet]:
             f"{label} has several sheets of {request.name}: {listing(s.name for s in fitting)}. "
             f"Choose with {request.setting('sheet')}: a name, a list, or * for all."
         )
+    passed = [sheet for sheet in sheets if not any(sheet is each for each in fitting)]
+    for sheet in passed:
+        if (
+            recognised(sheet.headers, request) * 3
+            >= recognised(fitting[0].headers, request) * 2
+            > 4
+        ):
+            raise InputError(
+                f"{sheet.label} looks like {request.name} too, but lacks a column or repeats one. "
+                f"Correct it, or choose the sheets with {request.setting('sheet')}."
+            )
+    if passed:
+        layout.remarks.assume(f"{label}: sheets not read: {listing(each.name for each in passed)}.")
     return fitting
-
-
-def _with_name(sheet: Sheet, column: str | None) -> Sheet:
-    if column is None:
-        return sheet
-    cells = sheet.cells.with_columns(pl.lit(sheet.name).alias(str(len(sheet.headers))))
-    return replace(sheet, headers=[*sheet.headers, column], cells=cells)
 
 
 def _filtered(sheet: Sheet, layout: Layout) -> Sheet:

@@ -1,8 +1,11 @@
 """What a close shows in the Prefect UI. Totals only: no policyholder's data goes there."""
 
+from datetime import date
+
 import polars as pl
 from prefect.artifacts import create_markdown_artifact
 
+from quarterclose.actuarial.selection.backtest import score
 from quarterclose.tasks.reporting import text
 from quarterclose.tasks.reporting.headline import headline_rows
 from quarterclose.warehouse.database import read_table
@@ -43,3 +46,9 @@ def publish_close(run: Run) -> None:
         ),
     )
     publish_artifact("controls", "Controls", manifest["simulated"], _table(tables["controls"]))
+
+
+def publish_backtest(outcomes: pl.DataFrame, run: Run, as_of: date) -> None:
+    summary = f"Reserves as at {as_of}, against the payments since in run {run.id}."
+    scores = score(outcomes).with_columns(pl.selectors.float().round(3))
+    publish_artifact("backtest", "Backtest", run.manifest["simulated"], summary, _table(scores))

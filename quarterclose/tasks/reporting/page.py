@@ -38,9 +38,8 @@ def write_page(path: Path, manifest: dict[str, Any], tables: dict[str, pl.DataFr
         roll_forward=roll_forward,
         waterfall=_waterfall(roll_forward),
         groups=views.groups_view(tables["balances"]),
-        reserve_summary=summary.with_columns(
-            pl.col("method").replace({name: views.label(name) for name in summary["method"]})
-        ),
+        reserve_summary=summary.drop("basis", "uncertainty"),
+        views=views,
         segments=_segments(tables),
         pricing=views.pricing_view(tables["premiums"]),
         trial_balance=views.trial_balance_view(tables["journal"]),
@@ -59,15 +58,21 @@ def _segments(tables: dict[str, pl.DataFrame]) -> list[dict[str, Any]]:
     for name in tables["reserve_summary"]["segment"].head(MOST_SEGMENTS):
         reserves = views.reserves_view(tables["reserves"].filter(segment=name)).drop("segment")
         cells = tables["triangles"].filter(segment=name)
-        total = reserves.select(pl.exclude("origin", "std_error").sum()).with_columns(
+        total = reserves.select(pl.exclude("origin", "selected", "std_error").sum()).with_columns(
             origin=pl.lit("Total"),
             std_error=tables["reserve_summary"].filter(segment=name)["std_error"],
         )
+        weights = tables["auto_weights"].filter(segment=name)
         shown = cells.height <= MOST_TRIANGLE_CELLS
         segments.append(
             {
                 "name": name,
                 "reserves": pl.concat([reserves, total], how="diagonal"),
+                "weights": weights.with_columns(
+                    (pl.col("weight") * 100).round().cast(pl.Int64).cast(pl.String) + "%"
+                ).pivot("part", index="origin", values="weight")
+                if weights.height
+                else None,
                 "triangle": views.triangle_view(cells, "paid") if shown else None,
             }
         )
@@ -93,6 +98,8 @@ def _grid(table: pl.DataFrame) -> dict[str, Any]:
 
 
 def _cell(column: str, value: Any) -> str:
+    if column in ("method", "selected") and isinstance(value, str):
+        return views.label(value)
     if value is None or isinstance(value, str):
         return value or ""
     if isinstance(value, bool):

@@ -5,7 +5,7 @@ import polars as pl
 from quarterclose.tasks.ifrs17.measurement import CARRIED
 from quarterclose.tasks.reporting.headline import headline
 from quarterclose.tasks.scoring.premiums import PREMIUMS
-from quarterclose.tasks.scoring.reserves import SUMMARY
+from quarterclose.tasks.scoring.reserve_tables import RESERVES, SUMMARY
 from quarterclose.tasks.steps import Step, stack
 from quarterclose.tasks.training.task import MODELS, SCORES
 from quarterclose.warehouse.store import Note, Stack
@@ -21,19 +21,22 @@ PUBLISHED = {
         "development_factors",
         "cash_flows",
         "payment_pattern",
+        "auto_weights",
+        "reserve_layers",
+        "decisions",
+        "diagnostics",
+        "residuals",
     ],
+    "aggregate": ["reserve_quantiles"],
     "train": ["models", "model_scores"],
     "price": ["premiums"],
     "measure": [*CARRIED, "risk_adjustment"],
-    "roll forward": ["balances", "movements"],
+    "roll forward": ["balances", "movements", "actual_vs_expected"],
     "journal": ["journal", "controls"],
 }
 # Present though empty when their stage is skipped, so that a query on them still runs.
 ALWAYS = {
-    "reserves": pl.Schema(
-        {"origin": pl.String, "method": pl.String, "selected": pl.Boolean}
-        | dict.fromkeys(["paid", "ultimate", "reserve", "std_error"], pl.Float64)
-    ),
+    "reserves": RESERVES,
     "reserve_summary": SUMMARY,
     "models": MODELS,
     "model_scores": SCORES,

@@ -12,11 +12,24 @@ LABELS = {
     "group_id": "Group",
     "entry_id": "Entry",
     "std_error": "Standard error",
+    "one_year_std_error": "One-year error",
+    "odp": "ODP",
     "bornhuetter_ferguson": "Bornhuetter-Ferguson",
 }
 # Columns that are not money.
-PERCENTAGES = {"loss_ratio", "prior_loss_ratio", "confidence_level", "rate", "adequacy"}
-FACTORS = {"factor", "to_ultimate", "sigma", "deviance", "constant_deviance", "largest_difference"}
+PERCENTAGES = {"loss_ratio", "weight", "level", "confidence_level", "rate", "adequacy"}
+FACTORS = {
+    "statistic",
+    "lower",
+    "upper",
+    "residual",
+    "factor",
+    "to_ultimate",
+    "sigma",
+    "deviance",
+    "constant_deviance",
+    "largest_difference",
+}
 
 
 def label(name: str) -> str:
@@ -29,22 +42,51 @@ def triangle_view(cells: pl.DataFrame, measure: str) -> pl.DataFrame:
     return cells.sort("origin_month").pivot("lag", on_columns=lags, index="origin", values=measure)
 
 
+def _is_compared() -> pl.Expr:
+    """Mack repeats the chain ladder, and the selection has a column of its own."""
+    method = pl.col("method")
+    repeats = (method == "mack") & (method == "chain_ladder").any()
+    return ~repeats & (method != "selection")
+
+
 def reserves_view(reserves: pl.DataFrame) -> pl.DataFrame:
     """Each method's reserve side by side, then the selection."""
     key = ["segment", "origin"]
-    methods = reserves.filter(pl.col("method") != "mack").pivot(
-        "method", index=key, values="reserve"
+    methods = reserves.filter(_is_compared()).pivot("method", index=key, values="reserve")
+    selected = (
+        reserves.with_columns(order=pl.int_range(pl.len()).first().over(key))
+        .filter("selected")
+        .sort("order")
     )
-    selected = reserves.filter("selected")
     return (
         selected.select(*key, "paid")
         .join(methods, on=key, maintain_order="left")
         .join(
-            selected.select(*key, "ultimate", "std_error", selected_reserve="reserve"),
+            selected.select(
+                *key, "ultimate", "std_error", selected="method", selected_reserve="reserve"
+            ),
             on=key,
             maintain_order="left",
         )
         .select(pl.exclude("ultimate", "std_error"), "ultimate", "std_error")
+    )
+
+
+def quantiles_view(quantiles: pl.DataFrame) -> pl.DataFrame:
+    named = quantiles.with_columns(
+        pl.col("segment").fill_null("Total"),
+        level=(pl.col("level") * 100).round(1).cast(pl.String).str.strip_suffix(".0") + "%",
+    )
+    return named.pivot("level", index="segment", values="reserve")
+
+
+def experience_view(experience: pl.DataFrame) -> pl.DataFrame:
+    """Actual against expected by segment, for events before the period."""
+    change = pl.col("closing_ultimate") - pl.col("opening_ultimate")
+    return (
+        experience.group_by("segment", maintain_order=True)
+        .agg(pl.exclude("origin").sum())
+        .with_columns(change_in_ultimate=change)
     )
 
 

@@ -49,6 +49,11 @@ def _sheets(tables: dict[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
     if "triangles" in tables:
         sheets |= {
             "Reserves": views.reserves_view(tables["reserves"]),
+            "Decisions": tables["decisions"],
+            "Auto weights": tables["auto_weights"],
+            "Distribution": views.quantiles_view(tables["reserve_quantiles"]),
+            "Actual vs expected": tables["actual_vs_expected"],
+            "Diagnostics": tables["diagnostics"],
             "Factors": tables["development_factors"],
             "Cash flows": tables["cash_flows"].drop("origin_month"),
         }

@@ -1,88 +1,123 @@
-"""The reserve task."""
+"""The reserve task, and the one that adds the segments' distributions."""
 
 from datetime import date
 
 import numpy as np
 import polars as pl
 
-from quarterclose.actuarial.periods import month_of
-from quarterclose.actuarial.reserving.cash_flows import future_payments, payment_pattern
+from quarterclose.actuarial.periods import month_of, quarter_label
+from quarterclose.actuarial.reserving.aggregation import aggregate
+from quarterclose.actuarial.reserving.auto import auto
 from quarterclose.actuarial.reserving.chain_ladder import chain_ladder
-from quarterclose.actuarial.reserving.selection import Estimate, estimate
-from quarterclose.actuarial.triangles.triangle import Triangle, latest
-from quarterclose.settings.model import Reserving
-from quarterclose.tasks.steps import Scope, Step, step_task
+from quarterclose.actuarial.reserving.projection import LEVELS
+from quarterclose.actuarial.selection.cash_flows import dated_payments, payment_pattern
+from quarterclose.actuarial.selection.estimate import estimate, needs_auto
+from quarterclose.actuarial.triangles.grain import event_profile
+from quarterclose.actuarial.triangles.triangle import Triangle
+from quarterclose.settings.model import Aggregation
+from quarterclose.settings.reserving import Reserving
+from quarterclose.tasks.scoring import reserve_tables
+from quarterclose.tasks.scoring.decisions import choose, describe, in_force
+from quarterclose.tasks.scoring.pooling import prepare_segment, stored_projection
+from quarterclose.tasks.steps import Scope, Step, stack, step_task
 from quarterclose.warehouse.store import Note, Output
 
-SUMMARY = pl.Schema(
-    {
-        "method": pl.String,
-        "basis": pl.String,
-        **dict.fromkeys(
-            ["paid", "case_reserve", "ultimate", "reserve", "std_error", "premium", "loss_ratio"],
-            pl.Float64,
-        ),
-        "prior_loss_ratio": pl.Float64,
-    }
-)
+SHOWN_LEVELS = [0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.995]
+# Settings that only the classic methods read.
+CLASSIC = {"basis", "average", "last_n", "exclude_high_low"}
 
 
 @step_task("reserve{scope.suffix}")
-def reserve(scope: Scope, triangles: Step) -> Step:
+def reserve(scope: Scope, known: Step, triangles: Step, pooled: Step | None) -> Step:
+    settings = in_force(scope.own.reserving, quarter_label(scope.as_of))
     return scope.run(
         "reserve",
         _reserve,
         cells=triangles.table("triangles"),
+        by_event=triangles.table("by_event"),
+        profile=triangles.table("event_profile"),
+        pooled=pooled and pooled.table("projections", scope.segment),
+        index=known.table("inflation") if settings.indexed else None,
+        future_inflation=scope.settings.economy.future_inflation if settings.indexed else None,
         as_of=scope.as_of,
-        settings=scope.own.reserving,
+        settings=settings,
+        strict=not scope.opening,
     )
 
 
-def _reserve(cells: pl.DataFrame, as_of: date, settings: Reserving) -> Output:
-    triangle = Triangle.from_cells(cells)
-    result = estimate(triangle, settings.method, settings.basis, settings.expected_loss_ratio)
-    paid = chain_ladder(triangle.paid)
-    summary = _summary(result, settings.basis)
+def _reserve(
+    cells: pl.DataFrame,
+    by_event: pl.DataFrame,
+    profile: pl.DataFrame,
+    pooled: pl.DataFrame | None,
+    index: pl.DataFrame | None,
+    future_inflation: float | None,
+    as_of: date,
+    settings: Reserving,
+    strict: bool,
+) -> Output:
+    index = pl.DataFrame() if index is None else index
+    prepared = prepare_segment(cells, settings, index, future_inflation, as_of)
+    triangle, choices = prepared.actual, choose(prepared.main, settings, strict)
+    automatic = None if pooled is None else stored_projection(pooled)
+    if automatic is None and needs_auto(choices):
+        (automatic,) = auto([prepared.main], [settings.expected_loss_ratio])
+    result = estimate(prepared, choices, automatic)
+    tables = reserve_tables.tables(prepared, choices, result)
+
     notes = [Note("warning", message) for message in result.warnings]
-    held, case = summary.select("reserve", "case_reserve").row(0)
+    held, case = tables["reserve_summary"].select("reserve", "case_reserve").row(0)
     if case is not None and held < case:
         message = f"The reserve, {held:,.0f}, is below the case reserves of {case:,.0f}."
         notes.append(Note("warning", message))
-    return Output(
-        {
-            "reserves": result.by_method(),
-            "reserve_summary": summary,
-            "development_factors": pl.DataFrame(
-                {
-                    "lag": np.arange(1, len(result.fit.factors) + 1),
-                    "factor": result.fit.factors,
-                    "to_ultimate": result.fit.to_ultimate[:-1],
-                    "sigma": result.errors.sigma,
-                }
-            ),
-            "cash_flows": future_payments(
-                triangle, paid, result.reserve, month_of(as_of), signed=settings.basis == "paid"
-            ),
-            "payment_pattern": payment_pattern(paid, triangle.months),
-        },
-        notes,
+    if result.fit.factors.size and result.fit.tail == 1 and (last := result.fit.factors[-1]) > 1.01:
+        notes.append(Note("warning", f"The last factor is {last:.3f}, yet there is no tail."))
+    if list(choices.weights) == ["auto"] and (
+        unused := settings.model_dump(include=CLASSIC, exclude_defaults=True)
+    ):
+        message = f"auto is selected, so {', '.join(unused)} affects only the methods beside it."
+        notes.append(Note("warning", message))
+    if (share := cells["earned_share"][-1]) < 1:
+        message = (
+            f"Origin {triangle.origins[-1]} is taken as {share:.0%} earned, and reserved that far."
+        )
+        notes.append(Note("assumed", message))
+    paid = chain_ladder(triangle.paid, reserve_tables.paid_development(choices))
+    pattern = payment_pattern(triangle, paid, profile["share"].to_numpy())
+    if by_event.height:
+        fine = Triangle.from_cells(by_event)
+        pattern = payment_pattern(
+            fine, chain_ladder(fine.paid), event_profile(fine.months, "accident")
+        )
+    tables |= {
+        "decisions": describe(settings.decisions),
+        "distribution": pl.DataFrame({"level": LEVELS, "reserve": result.spread.total()}),
+        "cash_flows": dated_payments(triangle, result.payments, month_of(as_of)),
+        "payment_pattern": pattern,
+    }
+    return Output(tables, notes)
+
+
+@step_task("aggregate")
+def aggregate_reserves(scope: Scope, reserved: list[Step]) -> Step:
+    return scope.run(
+        "aggregate",
+        _aggregate,
+        distributions=stack(reserved, "distribution"),
+        settings=scope.settings.aggregation,
     )
 
 
-def _summary(result: Estimate, basis: str) -> pl.DataFrame:
-    triangle, ultimate = result.triangle, result.ultimates[result.selected]
-    rated = triangle.premium > 0
-    premium = triangle.premium[rated].sum() if rated.any() else np.nan
-    row = {
-        "method": result.selected,
-        "basis": basis,
-        "paid": result.paid.sum(),
-        "case_reserve": (latest(triangle.incurred) - result.paid).sum(),
-        "ultimate": ultimate.sum(),
-        "reserve": result.reserve.sum(),
-        "std_error": result.total_std_error,
-        "premium": premium,
-        "loss_ratio": ultimate[rated].sum() / premium,
-        "prior_loss_ratio": result.prior_loss_ratio,
-    }
-    return pl.DataFrame([row], schema=SUMMARY).fill_nan(None)
+def _aggregate(distributions: pl.DataFrame, settings: Aggregation) -> Output:
+    """Quantiles of the whole book's reserve (null segment), and of each segment's."""
+    segments = distributions["segment"].unique(maintain_order=True).to_list()
+    each = distributions["reserve"].to_numpy().reshape(len(segments), -1)
+    whole = each[0] if len(segments) == 1 else aggregate(each, settings.correlation, settings.seed)
+    table = pl.DataFrame(
+        [
+            {"segment": name, "level": level, "reserve": np.interp(level, LEVELS, quantiles)}
+            for name, quantiles in zip([None, *segments], [whole, *each], strict=True)
+            for level in SHOWN_LEVELS
+        ]
+    )
+    return Output({"reserve_quantiles": table})

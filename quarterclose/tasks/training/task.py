@@ -6,8 +6,7 @@ import polars as pl
 
 from quarterclose.actuarial.cover import FACTOR_PREFIX
 from quarterclose.actuarial.inflation import PriceLevel
-from quarterclose.actuarial.periods import period_start, years_after
-from quarterclose.actuarial.triangles.triangle import Triangle
+from quarterclose.actuarial.periods import month_number, month_of, years_after
 from quarterclose.errors import InputError, did_you_mean, listing
 from quarterclose.tasks.ingestion.headers import factor_name
 from quarterclose.tasks.steps import Scope, Step, step_task
@@ -40,6 +39,7 @@ def train(scope: Scope, known: Step, triangles: Step, reserved: Step) -> Step:
         future_inflation=scope.settings.economy.future_inflation,
         as_of=scope.as_of,
         factors=scope.own.pricing.factors,
+        by_underwriting=scope.settings.triangles.origin == "underwriting",
         seed=scope.own.pricing.seed,
     )
 
@@ -54,6 +54,7 @@ def _train(
     as_of: date,
     factors: list[str] | None,
     seed: int,
+    by_underwriting: bool,
 ) -> Output:
     # XGBoost is slow to import, and a book with no policies never needs it.
     from quarterclose.actuarial.pricing.tariff import candidate_factors, train_tariff
@@ -67,15 +68,16 @@ def _train(
                 + did_you_mean(name, candidates)
             )
     chosen = [candidates[name] for name in (candidates if factors is None else factors)]
-    triangle = Triangle.from_cells(cells)
     prices = PriceLevel.at(index, as_of, future_inflation)
-    covered = triangle.origin_month[triangle.premium > 0].tolist()
-    claims = claims.filter(period_start(pl.col("accident_date"), triangle.months).is_in(covered))
-    future = cash_flows.filter(pl.col("origin_month").is_in(covered))
+    # Experience starts where the policies file first covers the claims.
+    start = min(cells.filter(pl.col("premium") > 0)["origin_month"], default=month_of(as_of))
+    claims, future = (each.filter(pl.col("origin_month") >= start) for each in (claims, cash_flows))
+    if by_underwriting:
+        policies = policies.filter(month_number(pl.col("term_start")) >= start)
     level = prices.level(future.select(years_after(pl.col("payment_date"), as_of)).to_series())
     # The selected ultimates at valuation-date prices.
     cost = float(claims["indexed_paid"].sum() + (future["amount"].to_numpy() / level).sum())
-    trained = train_tariff(policies, claims, triangle, cost, chosen, as_of, seed)
+    trained = train_tariff(policies, claims, start, cost, chosen, as_of, seed)
     if trained is None:
         message = (
             "No pricing model is trained, as no claim with a cost is tied to a policy. "

@@ -12,10 +12,14 @@ from quarterclose.actuarial.triangles.claims import (
     movements_known_at,
     period_increments,
     summarise_claims,
+    with_large_losses,
+    with_origins,
 )
+from quarterclose.actuarial.triangles.grain import Grain
 from quarterclose.actuarial.triangles.linking import link_claims
 from quarterclose.actuarial.triangles.triangle import CELLS, VALUATION_MONTH
-from quarterclose.settings.model import Economy
+from quarterclose.errors import InputError
+from quarterclose.settings.model import Economy, Settings
 from quarterclose.tasks.ingestion.inputs import ingested_tables, rows_of
 from quarterclose.tasks.ingestion.schemas import WHOLE_BOOK
 from quarterclose.tasks.steps import Scope, Step, step_task
@@ -25,14 +29,25 @@ from quarterclose.warehouse.store import Note, Output
 CHECKED = ["triangles", "yield_curve", "inflation", "policies_aside", "claims_aside"]
 
 
+def grain_of(settings: Settings) -> Grain:
+    """Lags are quarters, or months if the origins are, unless the settings say otherwise."""
+    chosen = settings.triangles
+    months = MONTHS[chosen.grain]
+    lag_months = MONTHS[chosen.lag_grain] if chosen.lag_grain else min(months, 3)
+    return Grain(months, lag_months, settings.book.year_end, chosen.origin)
+
+
 @step_task("cut off{scope.suffix}")
 def cut_off(scope: Scope, ingested: dict[str, Step], checked: Step, period_opens: date) -> Step:
+    reserving = {name: scope.of(name).own.reserving for name in checked.facts["segments"]}
     return scope.run(
         "cut off",
         _cut_off,
         as_of=scope.as_of,
         period_opens=period_opens,
-        months=MONTHS[scope.settings.triangles.grain],
+        grain=grain_of(scope.settings),
+        caps={name: each.large_loss for name, each in reserving.items() if each.large_loss},
+        gross=[name for name, each in reserving.items() if each.recoveries == "apart"],
         economy=scope.settings.economy,
         **{name: checked.table(name) for name in CHECKED},
         **ingested_tables(ingested, "policies", "claims"),
@@ -40,7 +55,13 @@ def cut_off(scope: Scope, ingested: dict[str, Step], checked: Step, period_opens
 
 
 def _cut_off(
-    as_of: date, period_opens: date, months: int, economy: Economy, **tables: pl.DataFrame
+    as_of: date,
+    period_opens: date,
+    grain: Grain,
+    caps: dict[str, float],
+    gross: list[str],
+    economy: Economy,
+    **tables: pl.DataFrame,
 ) -> Output:
     written, transactions = (
         without(rows_of(tables, name), tables[f"{name}_aside"]).drop(PLACE)
@@ -50,7 +71,14 @@ def _cut_off(
     transactions = link_claims(
         transactions.with_columns(pl.col("paid").fill_null(0.0)), written, WHOLE_BOOK
     )
-    movements = movements_known_at(transactions, as_of)
+    movements = with_origins(
+        with_large_losses(movements_known_at(transactions, as_of), caps, gross), grain
+    )
+    if unplaced := movements.filter(pl.col("origin_month").is_null())["claim"].n_unique():
+        raise InputError(
+            f"Underwriting periods need each claim's policy, and {unplaced:,} claims have none. "
+            'Add them, or set triangles.origin = "accident".'
+        )
     index = tables["inflation"].select("date", "index").filter(pl.col("date") <= as_of)
     prices = PriceLevel.at(index, as_of, economy.future_inflation)
     cells = (
@@ -72,6 +100,9 @@ def _cut_off(
         ]
     )
     totals = pl.concat([paid, policies.select("segment", "premium")], how="diagonal")
+    by_event = (
+        movements.clear() if grain.by_event == grain else with_origins(movements, grain.by_event)
+    )
     claims = summarise_claims(movements, as_of, period_opens, prices)
     used = {
         "policies": policies["premium"],
@@ -88,7 +119,8 @@ def _cut_off(
                 schema={"source": pl.String, "rows": pl.Int64, "amount": pl.Float64},
                 orient="row",
             ),
-            "increments": period_increments(movements, months),
+            "increments": period_increments(movements, grain),
+            "event_increments": period_increments(by_event, grain.by_event),
             "cells": cells,
             "curve": curve,
             "inflation": index.sort("date"),
@@ -96,6 +128,15 @@ def _cut_off(
         },
         notes=_notes(tables, policies, curve, index),
         facts={
+            "lines": dict(
+                tables["triangles"]
+                .select("segment", "line")
+                .drop_nulls()
+                .unique("segment", keep="first")
+                .sort("segment")
+                .rows()
+            ),
+            "has_claims": "claims" in tables,
             "with_policies": policies["segment"].unique().sort().to_list(),
             "with_claims": movements["segment"].unique().sort().to_list(),
             "with_triangles": cells["segment"].unique().sort().to_list(),

@@ -66,8 +66,7 @@ def _check_rows(
     superseded = pl.col("segment").is_in(claims["segment"].unique().implode())
     triangles = check(
         "triangles",
-        *triangle_rules(rows["triangles"], dated=True),
-        *row_rules.segment_rule(rows["triangles"], declared),
+        *triangle_rules(rows["triangles"], dated=True, declared=declared),
         flagged("superseded", rows["triangles"], superseded, "segment {} has claims", "segment"),
     )
     curves = check("yield_curve", *row_rules.curve_rules(rows["yield_curve"]))
@@ -95,7 +94,7 @@ def _check_rows(
         },
         facts={
             "segments": segments.sort().to_list(),
-            "triangle_months": triangles["origin_months"].max(),
+            "triangle_months": triangles["lag_months"].max(),
         },
     )
 

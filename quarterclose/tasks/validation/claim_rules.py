@@ -86,6 +86,11 @@ def _whole_claim_rules(
         message = f"claim {{}} has {name} {{}} here, but {{}} in an earlier row"
         yield flagged("keys", repeated, pl.col(name) != first, message, claim, name, first)
     yield flagged("no_segment", claims, segment.is_null(), "claim {} has no segment", claim)
+    shared = claims.filter(claim.is_duplicated())
+    split = segment.n_unique().over(claim, accident) > 1
+    yield flagged(
+        "split_claim", shared, split, "claim {} is in {} and another segment", claim, segment
+    )
     yield from segment_rule(claims, declared)
     paid = pl.col("paid")
     yield flagged("negative_balance", claims, paid < 0, "claim {} has paid {} in all", claim, paid)

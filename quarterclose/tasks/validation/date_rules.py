@@ -10,8 +10,8 @@ from quarterclose.settings.validation import Validation
 from quarterclose.tasks.validation.findings import about_file, one
 from quarterclose.tasks.validation.row_rules import Faults
 
-# Fewer rows than this in a period can jump by chance.
-TELLING_ROWS = 50
+# With fewer rows than these in a period, their number or their amount can jump by chance.
+TELLING_ROWS, TELLING_AMOUNTS = 50, 500
 MONTH, ROWS = pl.col("month"), pl.col("rows")
 
 
@@ -65,7 +65,9 @@ def jump_rules(used: pl.DataFrame, opens: date, day: date, settings: Validation)
 
     yield about_file(
         "volume",
-        telling.filter(jumped("rows") | jumped("amount")),
+        telling.filter(
+            jumped("rows") | (jumped("amount") & (pl.col("rows_before") >= TELLING_AMOUNTS))
+        ),
         "segment {} has {} rows for {} in the period, after {} rows for {}",
         *("segment", "rows_now", "amount_now", "rows_before", "amount_before"),
         amount=pl.col("amount_now") - pl.col("amount_before"),

@@ -62,8 +62,10 @@ def segment_rule(rows: pl.DataFrame, declared: list[str] | None) -> Faults:
         unknown = counts.filter(~segment.is_in(declared))
         message = "segment {} is not in book.segments"
     else:
-        unknown = counts.filter(~segment.str.to_lowercase().is_first_distinct())
-        message = "segment {} differs from another only in case"
+        name = segment.str.to_lowercase()
+        total = name.is_in(["total", "grand total"]) & (pl.len() > 1)
+        unknown = counts.filter(~name.is_first_distinct() | total)
+        message = "segment {} is a total of the others, or differs from one only in case"
     if unknown.height:
         yield flagged(
             "unknown_segment", rows, segment.is_in(unknown["segment"].implode()), message, segment

@@ -51,9 +51,7 @@ RULES = {
     "value_range": Rule(
         ("policies", *MARKET), UNUSABLE, "Values are in range", "Correct the value"
     ),
-    "currency": Rule(
-        RECORDS, UNUSABLE, "Amounts are in the book's currency", "Convert the amounts"
-    ),
+    "currency": Rule(MONEY, UNUSABLE, "Amounts are in the book's currency", "Convert the amounts"),
     "no_segment": Rule(
         ("claims",), UNUSABLE, "A claim has a segment", "Give it a segment or a policy"
     ),
@@ -65,6 +63,9 @@ RULES = {
     ),
     "uninsured_segment": Rule(
         ("claims",), ODD, "A claim's segment has policies", "Correct the segment, or add policies"
+    ),
+    "split_claim": Rule(
+        ("claims",), ODD, "A claim is in one segment", "Check that it has not moved"
     ),
     "outside_cover": Rule(("claims",), ODD, "An accident is within its cover", "Check the dates"),
     "over_limit": Rule(("claims",), ODD, "A claim's payments are within the limit", "Check them"),

@@ -9,13 +9,19 @@ from quarterclose.actuarial.triangles.triangle import VALUATION_MONTH
 from quarterclose.tasks.ingestion.limits import MOST_PERIODS
 from quarterclose.tasks.ingestion.request import flagged
 from quarterclose.tasks.validation.findings import about_file, one
-from quarterclose.tasks.validation.row_rules import Faults, unique, year_rules
+from quarterclose.tasks.validation.row_rules import (
+    Faults,
+    currency_rule,
+    segment_rule,
+    unique,
+    year_rules,
+)
 
 ORIGIN = ["segment", "origin_month"]
 LAG, PAID, START, MONTHS = map(pl.col, ("lag", "paid", "origin_month", "origin_months"))
 
 
-def triangle_rules(rows: pl.DataFrame, dated: bool) -> Faults:
+def triangle_rules(rows: pl.DataFrame, dated: bool, declared: list[str] | None = None) -> Faults:
     """An undated triangle may number its origins from 1."""
     if dated:
         yield from year_rules(rows, "origin", START // 12)
@@ -25,6 +31,8 @@ def triangle_rules(rows: pl.DataFrame, dated: bool) -> Faults:
     message = f"lag is {{}}; it runs from 1, the origin period itself, to at most {MOST_PERIODS}"
     yield flagged("date_range", rows, ~LAG.is_between(1, MOST_PERIODS), message, LAG)
     yield unique(rows, "segment", "origin", "lag")
+    yield currency_rule(rows, next(iter(rows["currency"].drop_nulls()), None))
+    yield from segment_rule(rows, declared)
     mixed = MONTHS.first().over("segment") != MONTHS
     yield flagged("keys", rows, mixed, "origin {} is of another length than the first", "origin")
     yield flagged("negative_balance", rows, PAID < 0, "paid to date is {}", PAID)
@@ -54,15 +62,15 @@ def diagonal_rule(cells: pl.DataFrame, day: date) -> Faults:
     """An origin's cells must reach `day`, unless they already reach the triangle's last lag."""
     month = month_of(day)
     begun = cells.filter(month >= START, PAID.is_not_null())
-    if months := begun.filter((month + 1 - START) % MONTHS != 0)["origin_months"].to_list():
-        yield one(
-            "diagonal",
-            f"the triangles develop every {months[0]} months and have no diagonal at {day}",
-        )
+    step, ahead = pl.col("lag_months"), month - VALUATION_MONTH
+    if months := begun.filter(ahead % step != 0)["lag_months"].to_list():
+        message = f"the triangles develop every {months[0]} months and have no diagonal at {day}"
+        yield one("diagonal", message)
         return
-    due = (month + 1 - START) // MONTHS
+    due = pl.col("due")
     origins = begun.group_by("segment", "origin", maintain_order=True).agg(
-        pl.col("file", "row", "origin_month", "origin_months").last(),
+        pl.col("file", "row").last(),
+        due=(LAG + ahead // step).last(),
         known=LAG.filter(month >= VALUATION_MONTH).max().fill_null(0),
     )
     last_lag = pl.col("known").max().over("segment").clip(lower_bound=1)

@@ -56,6 +56,8 @@ def read_delimited(content: Path | bytes, label: str, request: Request, remarks:
     cells = numbered(table, position + 2)
     if has_quote(content):
         _require_closed_quotes(cells, delimiter, len(headers) - SPARE, label)
+    if request.name != "triangles":
+        cells = _mark_uneven(cells, content, delimiter, position, label)
     origin = "comma_separated" if delimiter == "," else "other"
     return Sheet(label, headers, cells, Path(label).name.split(".")[0], origin)  # type: ignore[arg-type]
 
@@ -99,6 +101,26 @@ def _require_closed_quotes(cells: pl.DataFrame, delimiter: str, width: int, labe
         )
         if swallowed.height:
             raise _unclosed(label, swallowed["row"][0])
+
+
+def _mark_uneven(
+    cells: pl.DataFrame, content: Path | bytes, delimiter: str, position: int, label: str
+) -> pl.DataFrame:
+    """Look for a cut-off last row, or an extra cell that a blank last column has hidden."""
+    last, spare = cells.columns[-SPARE - 1], cells.columns[-SPARE]
+    if not cells[last].has_nulls():
+        return cells
+    data = whole(content)
+    if data.count(delimiter.encode()) == (cells.height + 1) * (cells.width - SPARE - 2):
+        return cells
+    widths = pl.Series(list(map(len, _reader(data.decode(), delimiter)))[position + 1 :])
+    usual = widths.mode().max()
+    if len(widths) != cells.height or usual < cells.width - SPARE - 1:  # type: ignore[operator]
+        return cells
+    if 1 < widths[-1] < usual and not data.endswith(b"\n") and (widths.head(-1) == usual).all():
+        raise InputError(f"{label} seems cut off in row {cells['row'][-1]}. Copy it again.")
+    extra = pl.when(pl.lit(widths > usual) & pl.col(last).is_not_null()).then(pl.lit("(empty)"))
+    return cells.with_columns(pl.col(spare).fill_null(extra))
 
 
 def _unclosed(label: str, row: int) -> InputError:

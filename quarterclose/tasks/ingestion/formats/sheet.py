@@ -1,6 +1,6 @@
 """A table of cells, from any format."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import polars as pl
@@ -30,7 +30,12 @@ class Sheet:
         """From a format with its own column names, whose rows count from 1."""
         require_width(table.width, label)
         flat = table.select(~(pl.selectors.nested() | pl.selectors.binary()))
+        flat = flat.with_columns(pl.selectors.duration().as_expr().dt.total_days())
         return cls(label, [each.strip() for each in flat.columns], numbered(flat, 1), name)
+
+    def with_constant(self, header: str, value: str) -> "Sheet":
+        cells = self.cells.with_columns(pl.lit(value).alias(str(len(self.headers))))
+        return replace(self, headers=[*self.headers, header], cells=cells)
 
     def column(self, position: int) -> pl.Series:
         return self.cells[str(position)]

@@ -15,6 +15,7 @@ from quarterclose.tasks.ingestion import limits
 from quarterclose.tasks.ingestion.formats.sheet import Sheet, numbered, require_width
 from quarterclose.tasks.ingestion.headers import SEARCHED_ROWS, find_header, normalise
 from quarterclose.tasks.ingestion.request import Request
+from quarterclose.tasks.ingestion.values.parsed import NOT_VALUES, as_text
 
 # A cell with content beyond column Z, and any cell's row.
 FAR_CELL = re.compile(rb' r="([A-Z]{2,3})\d+"[^>/]*>')
@@ -89,7 +90,8 @@ def _read_sheet(
     body = body.with_columns(
         column
         for column in typed.to_polars().iter_columns()
-        if column.dtype.is_numeric() and column.null_count() == body[column.name].null_count()
+        if column.dtype.is_numeric()
+        and column.null_count() == as_text(body[column.name], NOT_VALUES).null_count()
     )
     headers = [(cell or "").strip().removesuffix(" 00:00:00") for cell in grid.row(position)]
     return Sheet(label, headers, numbered(body, position + 2), name, "workbook")

@@ -52,10 +52,9 @@ class Claims(Layout):
                     "The claims' incurred column is not used: transactions need a case_reserve "
                     "balance."
                 )
-        elif has_reserves:
-            rows = rows.with_columns(RESERVE.fill_null(0.0))
         else:
-            rows = rows.with_columns(case_reserve=(pl.col("incurred") - PAID.fill_null(0)).round(8))
+            implied = (pl.col("incurred") - PAID.fill_null(0)).round(8)
+            rows = rows.with_columns(pl.coalesce(RESERVE, implied, 0.0 if has_reserves else None))
         self.remarks.fault("blank_amount", rows, PAID.is_null(), "paid has no value")
         if layout == "snapshots":
             rows = self._from_snapshots(rows)
@@ -81,7 +80,16 @@ class Claims(Layout):
 
     def _from_snapshots(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Each snapshot becomes the payment made since the one before."""
-        claim = ["segment", "claim_id"]
+        claim, segment, identity = (
+            ["segment", "claim_id"],
+            pl.col("segment"),
+            ["claim_id", "accident_date"],
+        )
+        # A claim in one segment at a time has moved, and takes its history along.
+        moves = pl.struct(*identity, DAY).is_unique().all().over(identity)
+        newest = segment.sort_by(DAY).drop_nulls().last().over(identity)
+        if rows.select(pl.struct(claim).n_unique() > pl.col("claim_id").n_unique()).item():
+            rows = rows.with_columns(segment=pl.when(moves).then(newest).otherwise(segment))
         rows = rows.sort(*claim, DAY, maintain_order=True)
         twice = ~pl.struct(*claim, DAY).is_first_distinct()
         self.remarks.fault("keys", rows, twice, "claim {} has two snapshots at {}", "claim_id", DAY)
@@ -97,7 +105,7 @@ class Claims(Layout):
                 DAY,
             )
         to_date = PAID.forward_fill().fill_null(0.0)
-        paid = (to_date - to_date.shift(fill_value=0.0)).over(claim).round(8)
+        paid = (to_date - to_date.shift(fill_value=0.0)).over(*claim, DAY.is_null()).round(8)
         return rows.with_columns(paid=pl.when(PAID.is_not_null()).then(paid)).sort("file", "row")
 
     def _from_loss_run(self, rows: pl.DataFrame) -> pl.DataFrame:

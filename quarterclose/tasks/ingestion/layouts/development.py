@@ -13,8 +13,8 @@ from quarterclose.tasks.ingestion.values.periods import parse_periods
 
 # 3, Dev 3, 36m, 36 months.
 AGE = (
-    r"(?i)^(?:(?:dev\w*?|lag|age|dy|dq|year|yr|d|x)[ _.]*(?:year|period|lag)?[ _]*)?"
-    r"(\d{1,3})(?:[.,]0+)?\s*(?:m|mo|mos|mths?|months?)?$"
+    r"(?i)^(?:(?:dev\w*?|lag|age|dy|dq|q|year|yr|d|x)[ _.]*(?:year|period|lag)?[ _]*)?"
+    r"(\d{1,3})(?:[.,]0+)?\+?\s*(?:m|mo|mos|mths?|months?)?$"
 )
 
 
@@ -41,8 +41,23 @@ def _dates(labels: pl.Series, request: Request, what: str) -> pl.Series:
 def origins(labels: pl.Series, request: Request) -> pl.DataFrame:
     """For each distinct `label`: its usual name `origin`, `origin_month` and `origin_months`."""
     labels = labels.drop_nulls().unique().sort()
+    written, split = (
+        labels,
+        labels.str.extract_groups(r"^(\d{4})[/-](\d\d)$")
+        .struct.unnest()
+        .cast(pl.Int64, strict=False),
+    )
+    if len(labels) > 1 and ((split["1"] + 1) % 100 == split["2"]).fill_null(False).all():
+        if "year_end" not in request.source.model_fields_set:
+            raise InputError(
+                f"The origin '{labels[0]}' is a fiscal year. Give the month in which it ends "
+                f"with {request.setting('year_end')}."
+            )
+        labels = (split["1"] + 1).cast(pl.String)
     grain = MONTHS.get(getattr(request.source, "origin_grain", None) or "")
-    periods = parse_periods(labels).with_columns(label=labels)
+    # A bare year is the fiscal year that ends in it.
+    early = (12 - getattr(request.source, "year_end", 12)) * (pl.col("months") == 12)
+    periods = parse_periods(labels).with_columns(pl.col("month") - early, label=written)
     if grain and grain != 12:
         # 202403 is the third quarter or the third month, as the setting says.
         year, part = (
@@ -98,7 +113,7 @@ def _spacing(dated: pl.DataFrame, request: Request) -> int:
     return int(gaps[0])
 
 
-def age_in_months(labels: pl.Series, kind: str | None, request: Request) -> pl.Expr:
+def age_in_months(labels: pl.Series, kind: str | None, header: str, request: Request) -> pl.Expr:
     """Each cell's age from its development label, read as `kind` or as the labels show."""
     distinct = labels.drop_nulls().unique()
     numbers = distinct.str.normalize("NFKC").str.extract(AGE).cast(pl.Int64, strict=False)
@@ -124,7 +139,11 @@ def age_in_months(labels: pl.Series, kind: str | None, request: Request) -> pl.E
     count = pl.lit(labels.replace_strict(distinct, numbers, default=None))
     if kind == "months":
         return count
-    return (count + (kind == "lag_from_zero")) * pl.col("origin_months")
+    grain = getattr(request.source, "lag_grain", None)
+    if "quarter" in header.lower() or distinct.str.contains(r"(?i)^d?q").all():
+        grain = grain or "quarter"
+    step = MONTHS.get(grain or "") or pl.col("origin_months")
+    return (count + (kind == "lag_from_zero")) * step
 
 
 def _kind(numbers: pl.Series, labels: pl.Series, request: Request) -> str:
@@ -133,6 +152,11 @@ def _kind(numbers: pl.Series, labels: pl.Series, request: Request) -> str:
     known = numbers.drop_nulls().to_numpy()
     if labels.str.contains(r"(?i)\d\s*m").any() or (known.all() and np.gcd.reduce(known) % 3 == 0):
         return "months"
+    if len(known) > 2 and np.gcd.reduce(known - known[0]) > 1:
+        raise InputError(
+            f"The triangles' lags go up in steps, from {known.min()}. If they are ages, "
+            f"set {request.setting('development', 'months')}."
+        )
     if 0 in known:
         raise InputError(
             "The triangles have a lag of 0, but lag 1 is the origin period. If lags count from 0, "

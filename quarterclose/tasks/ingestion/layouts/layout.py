@@ -28,10 +28,20 @@ class Layout:
         """A wide sheet as a long one."""
         return sheet
 
-    def extras(self, sheet: Sheet, used: set[int]) -> list[pl.Series]:
+    def extras(self, sheet: Sheet, used: set[int], mark: str | None) -> list[pl.Series]:
         """Columns to keep that are no field."""
         return []
 
     def finish(self, rows: pl.DataFrame, headers: list[dict[str, str]]) -> pl.DataFrame:
         """Typed rows in the standard form. `headers` has each sheet's header for each field."""
         return rows
+
+
+class ControlTotals(Layout):
+    """Every row is a total, and none is a margin."""
+
+    keys = ()
+
+    def finish(self, rows: pl.DataFrame, headers: list[dict[str, str]]) -> pl.DataFrame:
+        whole = pl.col("segment").str.to_lowercase().is_in(["total", "all"])
+        return rows.with_columns(pl.when(~whole).then(pl.col("segment")))

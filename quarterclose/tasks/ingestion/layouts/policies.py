@@ -42,7 +42,7 @@ class Policies(Layout):
             return ""
         return f" If policies have only a year, name it in {self.request.setting('columns.year')}."
 
-    def extras(self, sheet: Sheet, used: set[int]) -> list[pl.Series]:
+    def extras(self, sheet: Sheet, used: set[int], mark: str | None) -> list[pl.Series]:
         """Every other named column is a candidate rating factor."""
         factors = {}
         for position, header in enumerate(sheet.headers):
@@ -50,10 +50,10 @@ class Policies(Layout):
                 continue
             if name in factors:
                 raise InputError(f"{sheet.label} has two columns named '{header}'. Rename one.")
-            factors[name] = self._factor(sheet, position).alias(FACTOR_PREFIX + name)
+            factors[name] = self._factor(sheet, position, mark).alias(FACTOR_PREFIX + name)
         return list(factors.values())
 
-    def _factor(self, sheet: Sheet, position: int) -> pl.Series:
+    def _factor(self, sheet: Sheet, position: int, mark: str | None) -> pl.Series:
         """Numbers if every cell is one; codes with leading zeros stay text."""
         cells = sheet.column(position)
         if cells.dtype.is_numeric():
@@ -61,7 +61,6 @@ class Policies(Layout):
         distinct = as_text(cells.unique())
         if distinct.str.contains(r"^0\d").any() or not distinct.str.contains(r"\d").any():
             return as_text(cells)
-        mark = self.request.source.decimal
         if parse_numbers(distinct, mark, percent=True).unread.any():
             return as_text(cells)
         return parse_numbers(cells, mark, percent=True).values

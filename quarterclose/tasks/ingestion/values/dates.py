@@ -4,6 +4,7 @@ from datetime import date
 
 import polars as pl
 
+from quarterclose.errors import InputError
 from quarterclose.tasks.ingestion.values.parsed import NOT_VALUES, Parsed, as_text, decide
 
 # English, French, German, Spanish, Italian and Dutch, by their opening letters.
@@ -22,7 +23,7 @@ MONTH_NAMES = [
     "dec|dez|déc|dic",
 ]
 WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+"
-TIME = r"[t ]\s*\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?\s*(z|utc|[+-]\d\d(:?\d\d)?)?$"
+TIME = r"[t :]\s*\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?\s*(z|utc|[+-]\d\d(:?\d\d)?)?$"
 APART = r"[-/.,\s]+"
 EXCEL_DAY_ZERO = date(1899, 12, 30)
 # A two-digit year from this on is in the 1900s.
@@ -48,12 +49,23 @@ def parse_dates(
     text = as_text(distinct, NOT_VALUES)
     readings = _readings(text, months)
     if pattern:
-        given = text.str.to_datetime(pattern, strict=False).dt.date()
+        try:
+            given = text.str.to_datetime(pattern, strict=False).dt.date()
+        except pl.exceptions.PolarsError:
+            raise InputError(
+                f"date_format '{pattern}' is not a pattern such as %d.%m.%Y."
+            ) from None
         readings = {name: given.fill_null(readings["sure"]) for name in readings}
     day_first, month_first = readings["day_first"], readings["month_first"]
     evidence = decide(("day_first", day_first), ("month_first", month_first))
     values = readings[order or evidence or "day_first"]
     doubtful = distinct.filter(day_first != month_first)
+    if (
+        not pattern
+        and text.str.contains(r"^\d\d-(0\d|1[0-2])-([0-2]\d|3[01])$").drop_nulls().mean() == 1
+    ):
+        # 24-01-15 may have its year first.
+        doubtful, evidence = distinct.drop_nulls(), None
     doubt = None
     if len(doubtful) and not (order or evidence):
         doubt = cells.is_in(doubtful.implode()).arg_true()[0]

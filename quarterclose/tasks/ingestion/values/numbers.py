@@ -1,5 +1,7 @@
 """Numbers: decimal commas, thousands separators, currency signs, brackets and trailing minus."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from quarterclose.tasks.ingestion.values.parsed import NOT_VALUES, Parsed, as_text, decide
@@ -24,13 +26,13 @@ def parse_numbers(
     plain = cells.cast(pl.Float64, strict=False)
     if plain.null_count() == cells.null_count() and mark != ",":
         # Nothing but digits and points, as in most large files.
-        parsed = _finite(plain.fill_nan(None), plain.is_not_nan())
+        parsed = replace(_finite(plain.fill_nan(None), plain.is_not_nan()), plain=True)
         pointed = cells.str.contains(".", literal=True)
         if not pointed.any():
             return parsed
         if mark is None and cells.filter(pointed).str.contains(EITHER_WAY).all():
-            return Parsed(parsed.values, parsed.unread, doubt=pointed.arg_true()[0])
-        return Parsed(parsed.values, parsed.unread, evidence=".")
+            return replace(parsed, doubt=pointed.arg_true()[0])
+        return replace(parsed, evidence=".")
 
     text = as_text(cells, NOT_VALUES)
     digits, scale = _unsigned(text, percent)
@@ -42,6 +44,9 @@ def parse_numbers(
     if evidence is None and (own & readings[","].is_null()).any():
         evidence = "." if not digits.str.contains(",", literal=True).any() else None
     values = plain.zip_with(own.fill_null(False), readings[mark or evidence or "."])
+    if stored and (mark or evidence) == "," and (own & cells.str.contains(".", literal=True)).any():
+        # Among both stored numbers and text, 1.234 could be either, so it is not read.
+        values = values.set(cells.str.contains(EITHER_WAY).fill_null(False), None)
     parsed = _finite(values, text.is_not_null())
     differs = (readings["."] != readings[","]).arg_true()
     doubt = differs[0] if len(differs) and not (mark or evidence) else None

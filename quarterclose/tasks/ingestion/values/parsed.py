@@ -8,7 +8,7 @@ import polars as pl
 BLANKS = ["", "NULL", "null", "\\N", "\x1a"]
 NOT_VALUES = [*BLANKS, "NA", "N/A", "n/a", "na", "NaN", "nan", "NaT", "None", "none", "Null"]
 # Text that may need trimming, blanking or unwrapping. One search is quicker than doing each.
-UNTIDY = r"^(?:$|[\s=#\\\x1a]|NULL|null|\d\.\d+E)|\s$"
+UNTIDY = r"^(?:$|[\s=#\\\x1a]|NULL|null|\d[.,]\d+[Ee])|\s$"
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,8 @@ class Parsed:
     evidence: str | None = None
     # A cell that reads two ways, when nothing in the column decides between them.
     doubt: int | None = None
+    # True if the cells were bare digits, with no sign of a currency to look for.
+    plain: bool = False
 
 
 def as_text(cells: pl.Series, blanks: list[str] = BLANKS) -> pl.Series:
@@ -39,10 +41,10 @@ def parse_text(cells: pl.Series, is_id: bool = False) -> Parsed:
     if cells.dtype == pl.String and not cells.str.contains(UNTIDY).any():
         return Parsed(cells, unread)
     text = as_text(cells)
-    if text.str.contains_any(['="', "#ERROR!", "E+"]).any():
+    if text.str.contains_any(['="', "#ERROR!", "E+", "e+"]).any():
         # ="007" is how an export protects leading zeros; 1.23E+11 is an id that Excel rounded.
         text = text.str.replace(r'^="(.*)"$', "$1")
-        spoilt = r"^(#ERROR!|\d\.\d+E\+\d+)$" if is_id else "^#ERROR!$"
+        spoilt = r"^(#ERROR!|\d[.,]\d+[Ee]\+\d+)$" if is_id else "^#ERROR!$"
         unread = text.str.contains(spoilt).fill_null(False)
     return Parsed(text.set(unread, None) if unread.any() else text, unread)
 

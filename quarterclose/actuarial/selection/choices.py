@@ -1,0 +1,20 @@
+"""The actuary's choices, in terms of one triangle's rows and columns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from quarterclose.actuarial.arrays import Floats
+from quarterclose.actuarial.reserving.projection import Assumptions
+
+
+@dataclass(frozen=True)
+class Choices:
+    assumptions: Assumptions
+    # Each method's weight by origin; an origin's weights add to one.
+    weights: Mapping[str, Floats]
+    # Methods to show beside the selection, where the data allows.
+    compare: list[str] = field(default_factory=list)
+    # The method whose distribution is used. None follows the selection.
+    uncertainty: str | None = None
+    # Ultimates set outright, by row.
+    ultimates: Mapping[int, float] = field(default_factory=dict)

@@ -1,0 +1,159 @@
+"""Run the methods on one segment, and blend them as the actuary has chosen."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from quarterclose.actuarial.arrays import Floats, divide
+from quarterclose.actuarial.reserving.chain_ladder import ChainLadder, chain_ladder
+from quarterclose.actuarial.reserving.methods import METHODS
+from quarterclose.actuarial.reserving.projection import Projection
+from quarterclose.actuarial.selection.choices import Choices
+from quarterclose.actuarial.selection.layers import project_layer
+from quarterclose.actuarial.selection.preparation import Prepared, paid_to_date
+from quarterclose.actuarial.selection.spread import Spread, centre
+from quarterclose.errors import InputError
+
+# The name of an origin's reserve when it is no single method's.
+OWN_SELECTION = "selection"
+WITH_DISTRIBUTION = ("auto", "mack", "bootstrap", "odp")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    paid: Floats
+    # The selected reserve as (origin, period) payments, and each origin's method.
+    payments: Floats
+    selected: list[str]
+    # Every method's reserves, with the layers and on the same terms as the selection.
+    reserves: dict[str, Floats]
+    layer_reserves: dict[str, Floats]
+    projections: dict[str, Projection]
+    uncertainty: str
+    spread: Spread
+    # The chain ladder on the chosen basis, for its factors and diagnostics.
+    fit: ChainLadder
+    warnings: list[str]
+
+    @property
+    def reserve(self) -> Floats:
+        return self.payments.sum(axis=-1)
+
+
+def uncertainty_method(choices: Choices) -> str:
+    """The selection's own distribution, if it is one method and has one; else auto's."""
+    if choices.uncertainty:
+        return choices.uncertainty
+    only = next(iter(choices.weights)) if len(choices.weights) == 1 else "auto"
+    return "mack" if only == "chain_ladder" else only if only in WITH_DISTRIBUTION else "auto"
+
+
+def needs_auto(choices: Choices) -> bool:
+    return "auto" in (*choices.weights, *choices.compare, uncertainty_method(choices))
+
+
+def estimate(prepared: Prepared, choices: Choices, automatic: Projection | None) -> Estimate:
+    """`automatic` is `auto`'s projection of the main triangle, which may have pooled others."""
+    main, assumptions = prepared.main, choices.assumptions
+    uncertainty = uncertainty_method(choices)
+    projections = _project(prepared, choices, automatic, {*choices.weights, uncertainty})
+    blend = _add(
+        projections[name].payments * weight[:, None] for name, weight in choices.weights.items()
+    )
+    main_ultimate = paid_to_date(main) + blend.sum(axis=-1)
+    layers = {name: project_layer(layer, main_ultimate) for name, layer in prepared.layers.items()}
+
+    def restored(payments: Floats) -> Floats:
+        return prepared.restore(_add([payments, *(layer.payments for layer in layers.values())]))
+
+    paid, payments = paid_to_date(prepared.actual), restored(blend)
+    layer_reserves = {
+        name: prepared.restore(each.payments).sum(axis=-1) for name, each in layers.items()
+    }
+    selected = np.full(len(paid), OWN_SELECTION, dtype=object)
+    for name, weight in choices.weights.items():
+        selected[weight == 1] = name
+    for row, ultimate in choices.ultimates.items():
+        # The origin keeps the timing of its positive payments; with none, it is paid next.
+        timing = np.maximum(payments[row], 0)
+        timing[0] += not timing.any()
+        payments[row], selected[row] = (ultimate - paid[row]) * timing / timing.sum(), OWN_SELECTION
+    reserve = payments.sum(axis=-1)
+    spread = centre(
+        projections[uncertainty],
+        reserve - sum(layer_reserves.values()),
+        reserve,
+        sum(layer.variance for layer in layers.values()),
+    )
+    used = [projections[name] for name in dict.fromkeys((*choices.weights, uncertainty))]
+    warnings = [message for each in used for message, applies in each.warnings.items() if applies]
+    if reserve.sum() > 0 and spread.std_error[-1] == 0:
+        warnings.append("The reserve's standard error is nil, so it has no risk adjustment.")
+    return Estimate(
+        paid,
+        payments,
+        selected.tolist(),
+        {name: restored(each.payments).sum(axis=-1) for name, each in projections.items()},
+        layer_reserves,
+        projections,
+        uncertainty,
+        spread,
+        chain_ladder(getattr(main, assumptions.basis), assumptions.development),
+        list(dict.fromkeys(warnings)),
+    )
+
+
+def _project(
+    prepared: Prepared, choices: Choices, automatic: Projection | None, required: set[str]
+) -> dict[str, Projection]:
+    projections = {}
+    for name in dict.fromkeys((*choices.weights, *choices.compare, *sorted(required))):
+        if name == "auto" and automatic is not None:
+            projections[name] = _with_tail(automatic, prepared, choices)
+        elif not (lacking := METHODS[name].lacks(prepared.main, choices.assumptions)):
+            projections[name] = METHODS[name].project(prepared.main, choices.assumptions)
+        elif name in required:
+            raise InputError(f"The method {name} needs {lacking}. Supply that, or choose another.")
+    return projections
+
+
+def _with_tail(projection: Projection, prepared: Prepared, choices: Choices) -> Projection:
+    """`auto` stops at the last lag; the chosen tail is paid in the lags after it."""
+    development = choices.assumptions.development
+    if development.tail == 1.0:
+        return projection
+    fit = chain_ladder(prepared.main.paid, development)
+    steps = np.diff(np.cumprod(np.r_[1.0, fit.tail_factors]))
+    later = np.zeros((len(fit.latest), fit.factors.shape[-1] + len(steps) + 1))
+    columns = (fit.factors.shape[-1] - fit.latest_lag)[:, None] + np.arange(len(steps))
+    np.put_along_axis(later, columns, projection.ultimate[:, None] * steps, axis=-1)
+    payments = _add([projection.payments, later])
+    added = np.r_[later.sum(axis=-1), later.sum()]
+    # The tail is taken to be as uncertain, in proportion, as the reserve before it.
+    growth = 1 + np.abs(divide(added[-1], projection.payments.sum())).clip(max=1).item()
+    quantiles = projection.quantiles
+    if quantiles is not None:
+        mean = quantiles.mean(axis=0)
+        quantiles = mean + (quantiles - mean) * growth + added[-len(mean) :]
+    return replace(
+        projection,
+        ultimate=projection.ultimate * fit.tail,
+        payments=payments,
+        std_error=np.multiply(projection.std_error, growth),  # type: ignore[arg-type]
+        total_std_error=np.multiply(projection.total_std_error, growth),  # type: ignore[arg-type]
+        quantiles=quantiles,
+        warnings={
+            **projection.warnings,
+            "The tail cannot be fitted, and is taken as 1.": fit.tail_failed,
+        },
+    )
+
+
+def _add(parts: Iterable[Floats]) -> Floats:
+    """The sum of (origin, period) payments that run for different lengths of time."""
+    each = list(parts)
+    total = np.zeros((len(each[0]), max(1, *(part.shape[-1] for part in each))))
+    for part in each:
+        total[:, : part.shape[-1]] += part
+    return total

@@ -1,0 +1,84 @@
+"""What is done to a triangle before the methods see it, and undone afterwards."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import polars as pl
+
+from quarterclose.actuarial.arrays import Floats, divide
+from quarterclose.actuarial.inflation import PriceLevel
+from quarterclose.actuarial.reserving.chain_ladder import chain_ladder
+from quarterclose.actuarial.triangles.triangle import Triangle, latest, latest_lag
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """`main` is `actual` less the `layers`, at constant prices if `prices` is given."""
+
+    actual: Triangle
+    main: Triangle
+    # Large losses and (negative) recoveries, by name.
+    layers: dict[str, Triangle] = field(default_factory=dict)
+    # The share of each origin's events that has happened. The methods project the whole origin.
+    earned_share: Floats | None = None
+    prices: PriceLevel | None = None
+
+    @classmethod
+    def plain(cls, triangle: Triangle) -> "Prepared":
+        return cls(triangle, triangle)
+
+    def restore(self, payments: Floats) -> Floats:
+        """Projected payments for the events so far, in the money of their own dates."""
+        if self.earned_share is not None and (self.earned_share < 1).any():
+            # Of a whole origin, `paid` is paid and `earned_share` incurred; the rest is unexpired.
+            paid = np.clip(chain_ladder(self.main.paid).developed, 0, self.earned_share)
+            payments = payments * divide(self.earned_share - paid, 1 - paid, 1.0)[:, None]
+        if self.prices is not None:
+            years = (np.arange(payments.shape[-1]) + 0.5) * self.main.lag_months / 12
+            payments = payments * self.prices.level(years)
+        return payments
+
+
+def prepare(
+    cells: pl.DataFrame, large_losses: bool, recoveries: bool, prices: PriceLevel | None
+) -> Prepared:
+    """From a segment's cells at the valuation date, with their layers and `earned_share`."""
+    actual = Triangle.from_cells(cells)
+    share = cells.unique("origin_month").sort("origin_month")["earned_share"].to_numpy()
+    parts = {}
+    if large_losses:
+        parts["large losses"] = {"paid": pl.col("large_paid"), "incurred": pl.col("large_incurred")}
+    if recoveries:
+        parts["recoveries"] = dict.fromkeys(("paid", "incurred"), -pl.col("recovered"))
+    layers = {name: Triangle.from_cells(cells.with_columns(**each)) for name, each in parts.items()}
+    main = replace(actual, premium=actual.premium / share)
+    for layer in layers.values():
+        main = replace(main, paid=main.paid - layer.paid, incurred=main.incurred - layer.incurred)
+    if prices is not None:
+        month = int(np.max(actual.origin_month + actual.ages[latest_lag(actual.paid)]))
+        main = _at_constant_prices(main, prices, month)
+        layers = {name: _at_constant_prices(each, prices, month) for name, each in layers.items()}
+    return Prepared(actual, main, layers, share, prices)
+
+
+def _at_constant_prices(triangle: Triangle, prices: PriceLevel, month: int) -> Triangle:
+    """Each payment is indexed once, from the middle of its period to the start of `month`."""
+    ends = triangle.valuation_months + 1 - month
+    known = ~np.isnan(triangle.paid)
+    column = np.maximum.accumulate(np.where(known, np.arange(known.shape[-1]), 0), axis=-1)
+    filled = np.nan_to_num(np.take_along_axis(triangle.paid, column, -1))
+    real = np.diff(filled, prepend=0.0) / prices.level((ends - triangle.lag_months / 2) / 12)
+    paid = np.where(known, real.cumsum(axis=-1), np.nan)
+    level = prices.level(ends / 12)
+    earned_at = np.minimum(triangle.origin_month + triangle.months / 2 - month, 0) / 12
+    return replace(
+        triangle,
+        paid=paid,
+        incurred=paid + (triangle.incurred - triangle.paid) / level,
+        booked_incurred=paid + (triangle.booked_incurred - triangle.paid) / level,
+        premium=triangle.premium / prices.level(earned_at),
+    )
+
+
+def paid_to_date(triangle: Triangle) -> Floats:
+    return np.nan_to_num(latest(triangle.paid))

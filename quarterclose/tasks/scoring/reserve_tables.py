@@ -1,0 +1,145 @@
+"""A segment's estimate as result tables."""
+
+from dataclasses import asdict, replace
+
+import numpy as np
+import polars as pl
+
+from quarterclose.actuarial.arrays import Floats
+from quarterclose.actuarial.reserving import diagnostics
+from quarterclose.actuarial.reserving.mack import mack
+from quarterclose.actuarial.reserving.one_year import merz_wuthrich
+from quarterclose.actuarial.reserving.projection import Development
+from quarterclose.actuarial.selection.choices import Choices
+from quarterclose.actuarial.selection.estimate import OWN_SELECTION, Estimate
+from quarterclose.actuarial.selection.preparation import Prepared
+from quarterclose.actuarial.triangles.triangle import latest
+
+
+def _schema(texts: list[str], numbers: list[str], flags: tuple[str, ...] = ()) -> pl.Schema:
+    kinds = ((texts, pl.String), (flags, pl.Boolean), (numbers, pl.Float64))
+    return pl.Schema([(name, kind) for names, kind in kinds for name in names])
+
+
+RESERVES = _schema(
+    ["origin", "method"], ["paid", "ultimate", "reserve", "std_error"], ("selected",)
+)
+SUMMARY = _schema(
+    ["method", "basis", "uncertainty"],
+    [
+        "paid",
+        "case_reserve",
+        "ultimate",
+        "reserve",
+        "std_error",
+        "one_year_std_error",
+        "premium",
+        "loss_ratio",
+    ],
+)
+WEIGHTS = _schema(["origin", "part"], ["weight"])
+LAYERS = _schema(["origin", "layer"], ["reserve"])
+DIAGNOSTICS = _schema(["test"], ["statistic", "lower", "upper"], ("significant",))
+
+
+def paid_development(choices: Choices) -> Development:
+    """The choices that can be applied to the paid triangle."""
+    development = choices.assumptions.development
+    on_paid = choices.assumptions.basis == "paid"
+    return development if on_paid else replace(development, factors={}, excluded=None)
+
+
+def tables(prepared: Prepared, choices: Choices, result: Estimate) -> dict[str, pl.DataFrame]:
+    triangle, fit = prepared.main, result.fit
+    values = getattr(triangle, choices.assumptions.basis)
+    tests = {
+        "calendar year": diagnostics.calendar_year_test(values, triangle.valuation_months),
+        "factor correlation": diagnostics.factor_correlation_test(values),
+    }
+    residuals = diagnostics.link_residuals(values, fit)
+    row, column = np.nonzero(~np.isnan(residuals))
+    one_year = merz_wuthrich(values, fit, 12 // triangle.lag_months).total_std_error
+    automatic = result.projections.get("auto")
+    return {
+        "reserves": _by_method(triangle.origins, result),
+        "reserve_summary": _summary(prepared, choices, result, float(one_year)),
+        "auto_weights": _long(
+            triangle.origins, dict(automatic.weights) if automatic else {}, WEIGHTS
+        ),
+        "reserve_layers": _long(triangle.origins, result.layer_reserves, LAYERS),
+        "development_factors": pl.DataFrame(
+            {
+                "lag": np.arange(1, len(triangle.ages) + 1),
+                "age": triangle.ages,
+                "factor": np.r_[fit.factors, fit.tail],
+                "to_ultimate": fit.to_ultimate,
+                "sigma": np.r_[mack(values, fit).sigma, np.nan],
+            },
+            nan_to_null=True,
+        ),
+        "diagnostics": pl.DataFrame(
+            [{"test": name, **asdict(test)} for name, test in tests.items() if test], DIAGNOSTICS
+        ),
+        "residuals": pl.DataFrame(
+            {
+                "origin": pl.Series(triangle.origins).gather(row),
+                "lag": column + 1,
+                "residual": residuals[row, column],
+            }
+        ),
+    }
+
+
+def _long(origins: list[str], parts: dict[str, Floats], schema: pl.Schema) -> pl.DataFrame:
+    origin, name, value = schema.names()
+    frames = (
+        pl.DataFrame({origin: origins, name: part, value: values}) for part, values in parts.items()
+    )
+    return pl.concat([schema.to_frame(), *frames])
+
+
+def _by_method(origins: list[str], result: Estimate) -> pl.DataFrame:
+    """Each origin has one selected row: a method's, or else one of its own."""
+    frames = []
+    for method, reserve in {**result.reserves, OWN_SELECTION: result.reserve}.items():
+        selected = np.array(result.selected) == method
+        projection = result.projections.get(method)
+        own_error = (
+            np.nan if projection is None or projection.std_error is None else projection.std_error
+        )
+        frame = pl.DataFrame(
+            {
+                "origin": origins,
+                "method": method,
+                "selected": selected,
+                "paid": result.paid,
+                "ultimate": result.paid + reserve,
+                "reserve": reserve,
+                "std_error": np.where(selected, result.spread.std_error[:-1], own_error),
+            },
+            nan_to_null=True,
+        )
+        frames.append(frame if projection else frame.filter("selected"))
+    return pl.concat(frames)
+
+
+def _summary(
+    prepared: Prepared, choices: Choices, result: Estimate, one_year: float
+) -> pl.DataFrame:
+    triangle, ultimate = prepared.actual, result.paid + result.reserve
+    rated = triangle.premium > 0
+    premium = triangle.premium[rated].sum() if rated.any() else np.nan
+    row = {
+        "method": result.selected[0] if len(set(result.selected)) == 1 else OWN_SELECTION,
+        "basis": choices.assumptions.basis,
+        "uncertainty": result.uncertainty,
+        "paid": result.paid.sum(),
+        "case_reserve": (latest(triangle.incurred) - result.paid).sum(),
+        "ultimate": ultimate.sum(),
+        "reserve": result.reserve.sum(),
+        "std_error": result.spread.std_error[-1],
+        "one_year_std_error": one_year,
+        "premium": premium,
+        "loss_ratio": ultimate[rated].sum() / premium,
+    }
+    return pl.DataFrame([row], schema=SUMMARY).fill_nan(None)
