@@ -139,6 +139,18 @@ def test_assumptions_are_stated(name, words):
     assert warned(auto([Triangle.of(AWKWARD[name])])[0], words)
 
 
+def test_recoveries_develop_downward():
+    triangle = Triangle.of(square([-10, -20, -30], [-10, -20], [-10]))
+    (result,) = auto([triangle])
+    check_contract(triangle, result)
+    assert result.ultimate == pytest.approx([-30, -30, -30], rel=0.01)
+
+
+def test_amounts_that_nearly_cancel_do_not_inflate_a_factor():
+    (result,) = auto([Triangle.of(square([-5, 10, 10], [5.001, 10], [5]))])
+    assert result.ultimate[-1] < 50
+
+
 def test_a_new_book_is_reserved_at_its_case_reserves_or_its_prior():
     triangle = Triangle.of(square([10]), incurred=square([30]), premium=np.array([100.0]))
     assert auto([triangle])[0].ultimate == pytest.approx([30])

@@ -6,41 +6,41 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Constants:
     # Development. The weight that a diagonal keeps for each year of its age.
-    paid_memory: float = 0.8
-    incurred_memory: float = 0.8
+    paid_memory: float = 0.719
+    incurred_memory: float = 0.69
     # How far a segment's rates stray from its line's, as a share of the usual movement.
-    paid_variety: float = 0.332
-    incurred_variety: float = 0.368
+    paid_variety: float = 0.348
+    incurred_variety: float = 0.399
     # The years of development over which that difference persists.
-    persistence: float = 2.29
+    persistence: float = 2.38
     # The share of past releases or strengthening of booked reserves that is expected again.
-    booked_repeat: float = 0.434
+    booked_repeat: float = 0.435
 
     # Expected losses. How far the loss ratio drifts, and one origin's own departure from it.
-    drift: float = 0.175
-    origin_variety: float = 0.103
+    drift: float = 0.181
+    origin_variety: float = 0.118
     # Multiplies the chain ladder's variance, where it is evidence of the loss ratio.
-    level_noise: float = 2.12
+    level_noise: float = 2.3
 
     # Weights before the evidence, against 1 for the paid chain ladder.
-    paid_cape_cod: float = 0.831
-    incurred_chain_ladder: float = 1.01
+    paid_cape_cod: float = 0.852
+    incurred_chain_ladder: float = 0.986
     incurred_cape_cod: float = 1.15
     case_run_off: float = 1.24
-    booked_run_off: float = 1.33
+    booked_run_off: float = 1.37
     # A weight falls as this power of the method's variance on past diagonals.
-    evidence: float = 0.401
+    evidence: float = 0.381
     # How fast a weight falls with the method's distance from the others.
-    consensus: float = 1.3
+    consensus: float = 1.29
 
     # Variance: the multiples of each source that `spread` adds up.
-    process: float = 0.0609
-    shift: float = 0.279
+    process: float = 0.0529
+    shift: float = 0.252
     # The further shift of a book that has no case reserves to give warning of it.
-    unseen_shift: float = 0.602
-    disagreement: float = 1.61
+    unseen_shift: float = 0.552
+    disagreement: float = 1.55
     # Shape: the weight of the tails, and the lean to the right of a very uncertain reserve.
-    tails: float = 0.784
+    tails: float = 0.757
     skew: float = 1.36
 
 

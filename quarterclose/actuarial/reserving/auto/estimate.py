@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from quarterclose.actuarial.arrays import Floats, Integers, divide
-from quarterclose.actuarial.reserving.auto import new_book, spread
+from quarterclose.actuarial.reserving.auto import new_book, recoveries, spread
 from quarterclose.actuarial.reserving.auto.blend import blend
 from quarterclose.actuarial.reserving.auto.constants import FITTED, Constants
 from quarterclose.actuarial.reserving.auto.line import Line, gather, grain
@@ -28,13 +28,20 @@ def auto(
     `loss_ratios` holds the user's prior for each triangle, or None.
     """
     priors = [None] * len(triangles) if loss_ratios is None else loss_ratios
-    groups = defaultdict(list)
+    groups: dict[tuple, list[tuple[int, Triangle, float | None]]] = defaultdict(list)
     for index, (triangle, prior) in enumerate(zip(triangles, priors, strict=True)):
-        groups[grain(triangle)].append((index, triangle, prior))
+        if recoveries.is_recoveries(triangle):
+            groups[grain(triangle), True].append(
+                (index, recoveries.mirror_triangle(triangle), None)
+            )
+        else:
+            groups[grain(triangle), False].append((index, triangle, prior))
     projections: dict[int, Projection] = {}
-    for group in groups.values():
+    for (_, mirrored), group in groups.items():
         indices, members, ratios = zip(*group, strict=True)
         results = _projections(gather(members, ratios), members, constants)
+        if mirrored:
+            results = map(recoveries.mirror_projection, results)
         projections.update(zip(indices, results, strict=True))
     return [projections[index] for index in range(len(triangles))]
 

@@ -39,7 +39,8 @@ def credible_rates(
     movement, base = np.where(known, movement, 0.0), np.where(known, base, 0.0)
     size = line.size[..., None]
 
-    volume = np.maximum((weight * base).sum(axis=-2), 0)
+    # Negative amounts must not cancel the base to nearly nothing, which would inflate the rate.
+    volume = np.maximum((weight * base).sum(axis=-2), (weight * abs(base)).sum(axis=-2) / 2)
     own = divide((weight * movement).sum(axis=-2), volume)
     gross = (weight * abs(movement)).sum(axis=-2)
     support = (weight * size).sum(axis=-2)
@@ -83,11 +84,13 @@ def _noise(line: Line, errors: Floats, freedom: Floats, activity: Floats) -> Flo
     activity = activity + 0.01 * fading
     prior = PRIOR_DISPERSION * line.size.max(axis=-1, keepdims=True)
     cells = freedom.sum(axis=-1, keepdims=True)
-    own = divide(errors.sum(-1, keepdims=True), (freedom * activity).sum(-1, keepdims=True))
+    own = errors.sum(-1, keepdims=True) / ((freedom * activity).sum(-1, keepdims=True) + 1e-9)
+    # A segment that fits exactly, to within rounding, says nothing of the profile.
+    floor = 1e-4 * prior
     trust = cells / (cells + PRIOR_CELLS)
-    dispersion = np.maximum(own, 1e-4 * prior) ** trust * prior ** (1 - trust)
+    dispersion = np.maximum(own, floor) ** trust * prior ** (1 - trust)
     profile = ((errors / dispersion).sum(-2, keepdims=True) + 3 * PRIOR_CELLS * activity) / (
-        (freedom * (own > 0)).sum(-2, keepdims=True) + 3 * PRIOR_CELLS
+        (freedom * np.minimum(own / floor, 1)).sum(-2, keepdims=True) + 3 * PRIOR_CELLS
     )
     return dispersion * profile
 
