@@ -50,7 +50,7 @@ def _describe(fault: Mapping[str, Any], within: tuple[str, ...]) -> str:
         return f"setting '{name}' is required. Add it."
     if place[-2:] == ("reserving", "tail"):
         return (
-            f"setting '{name}' names a curve: exponential, inverse_power or bondy. "
+            f"setting '{name}' is exponential, inverse_power, bondy or case_reserves. "
             "Give a figure as a decision, with its reason."
         )
     if name == "format_version":

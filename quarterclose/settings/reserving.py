@@ -79,7 +79,7 @@ class Reserving(Section):
     average: Literal["volume", "simple", "regression"] = "volume"
     last_n: int | None = Field(None, ge=1)
     exclude_high_low: bool = False
-    tail: Literal["exponential", "inverse_power", "bondy"] | None = None
+    tail: Literal["exponential", "inverse_power", "bondy", "case_reserves"] | None = None
     last_sigma: Literal["mack", "log_linear"] = "mack"
     expected_loss_ratio: float | None = Field(None, gt=0, le=10)
     trend: float = Field(0.0, gt=-1, lt=1)

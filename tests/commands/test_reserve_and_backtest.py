@@ -43,6 +43,13 @@ def test_a_tail_follows_auto(raa):
     assert tailed.to_list() == pytest.approx((plain * 1.05).to_list())
 
 
+def test_a_tail_from_the_case_reserves(tmp_path):
+    path = tmp_path / "triangle.csv"
+    path.write_text("origin,lag,paid,incurred\n2023,1,10,30\n2023,2,20,25\n2024,1,8,20")
+    result = quarterclose.reserve(path, "chain_ladder", tail="case_reserves")
+    assert result["ultimate"].to_list() == pytest.approx([25, 20, 45])
+
+
 def test_a_backtest_sees_only_the_past(tmp_path):
     path = tmp_path / "triangle.csv"
     path.write_text("origin,1,2,3\n2021,10,20,22\n2022,10,20,50\n2023,10,99\n2024,5")

@@ -66,7 +66,7 @@ def allocation_key(
     Exposure is weighted by how much of it the payment pattern expects in each, so an origin's
     younger events carry more of its reserve. Each kind of share adds to one.
     """
-    years, share = pattern["years"].to_numpy(), pattern["share"].to_numpy()
+    years, share = pattern["paid_by_years"].to_numpy(), pattern["share"].to_numpy()
     cumulative = np.maximum.accumulate(np.clip(np.cumsum(share), 0, 1))
 
     def paid_by(day: date) -> pl.Series:

@@ -28,10 +28,11 @@ def payment_pattern(triangle: Triangle, paid: ChainLadder, profile: Floats) -> p
     """A new claim's payments: `share` of the ultimate, `years` after the accident.
 
     That is from the mean date of an origin's events, given by their monthly `profile`, to the
-    middle of each lag; and at least a quarter of a lag.
+    middle of each lag; and at least a quarter of a lag. `paid_by_years` is to the end of the lag.
     """
     share, step = np.diff(paid.extended.pattern, prepend=0.0), triangle.lag_months
     middles = triangle.ages[0] + step * (np.arange(len(share)) - 0.5)
     mean_event = (np.arange(len(profile)) + 0.5) @ profile
     months = np.maximum(middles - mean_event, step / 4)
-    return pl.DataFrame({"years": months / 12, "share": share})
+    ends = np.maximum(middles + step / 2 - mean_event, step / 2)
+    return pl.DataFrame({"years": months / 12, "share": share, "paid_by_years": ends / 12})

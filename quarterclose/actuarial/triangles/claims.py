@@ -24,6 +24,27 @@ def _change(running: pl.Expr) -> pl.Expr:
     return running - pl.when(FIRST).then(0.0).otherwise(running.shift())
 
 
+def _by_claim(transactions: pl.DataFrame) -> pl.DataFrame:
+    """Each claim's rows together and in date order, with `first` and a number, `claim`.
+
+    Sorting on text is slow. So each row's place in date order replaces the low bits of its
+    claim's hash, and one sort of those integers does nearly all the work.
+    """
+    order = np.argsort(transactions["transaction_date"].to_physical().to_numpy(), kind="stable")
+    hashes = transactions.select(CLAIM).hash_rows().to_numpy()
+    low_bits = np.uint64(2 ** len(order).bit_length() - 1)
+    packed = np.sort((hashes[order] & ~low_bits) | np.arange(len(order), dtype=np.uint64))
+    order = order[packed & low_bits]
+    # Part the few claims whose hashes differ only in the low bits.
+    order = order[np.argsort(hashes[order], kind="stable")]
+    first = pl.any_horizontal(pl.col(CLAIM).ne_missing(pl.col(CLAIM).shift()))
+    rows = transactions[order].with_columns(first=first)
+    if rows["first"].sum() > np.count_nonzero(np.diff(hashes[order])) + 1:
+        # Two claims share a whole hash.
+        rows = transactions.sort(*CLAIM, DAY, maintain_order=True).with_columns(first=first)
+    return rows.with_columns(claim=FIRST.cum_sum())
+
+
 def movements_known_at(transactions: pl.DataFrame, as_of: date) -> pl.DataFrame:
     """Transactions up to `as_of`, with the change each makes to incurred and to the counts.
 
@@ -31,24 +52,17 @@ def movements_known_at(transactions: pl.DataFrame, as_of: date) -> pl.DataFrame:
     A claim counts from its first transaction: an extract may lack claims reported but not yet
     touched, and counting the others by report date would understate only the newest diagonal.
     """
-    known = transactions.filter(DAY <= as_of)
-    # Numbering the claims first makes the sort one on integers.
-    claim = known.select(pl.struct(CLAIM).rank("dense")).to_series()
-    known = known.with_columns(claim=claim).sort("claim", DAY, maintain_order=True)
+    known = _by_claim(transactions.filter(DAY <= as_of))
     stated, balance = pl.col("case_reserve"), pl.col("balance")
-    return (
-        known.with_columns(first=pl.col("claim").ne_missing(pl.col("claim").shift()))
-        .with_columns(
-            balance=pl.when(FIRST).then(stated.fill_null(0.0)).otherwise(stated).forward_fill()
-        )
-        .with_columns(
-            incurred=pl.col("paid") + _change(balance),
-            count=FIRST.cast(pl.Float64),
-            closed_count=_change((balance == 0).cast(pl.Float64)),
-            recovered=(-pl.col("paid")).clip(lower_bound=0),
-            large_paid=0.0,
-            large_incurred=0.0,
-        )
+    return known.with_columns(
+        balance=pl.when(FIRST).then(stated.fill_null(0.0)).otherwise(stated).forward_fill()
+    ).with_columns(
+        incurred=pl.col("paid") + _change(balance),
+        count=FIRST.cast(pl.Float64),
+        closed_count=_change((balance == 0).cast(pl.Float64)),
+        recovered=(-pl.col("paid")).clip(lower_bound=0),
+        large_paid=0.0,
+        large_incurred=0.0,
     )
 
 
@@ -106,6 +120,7 @@ def summarise_claims(
             case_reserve=pl.col("balance").last(),
         )
         .drop("claim")
+        .sort(CLAIM)
     )
 
 
@@ -114,13 +129,15 @@ def period_increments(movements: pl.DataFrame, grain: Grain) -> pl.DataFrame:
     lag = (month_number(DAY) - pl.col("origin_month")) // grain.lag_months + 1
     has_case_reserves = pl.col("case_reserves").sum().over("segment") > 0
     return (
-        movements.group_by("segment", "origin_month", lag=lag)
+        movements.lazy()
+        .group_by("segment", "origin_month", lag=lag)
         .agg(pl.col(SUMMED).sum(), case_reserves=pl.col("case_reserve").count())
         .sort("segment", "origin_month", "lag")
         # Rounding keeps the order of the additions out of the content key.
         .with_columns(pl.col(SUMMED).round(6))
         .with_columns(pl.when(has_case_reserves).then(pl.col(NEED_CASE_RESERVES)))
         .drop("case_reserves")
+        .collect()
     )
 
 

@@ -25,7 +25,10 @@ def choose(triangle: Triangle, settings: Reserving, strict: bool = True) -> Choi
     origins, lags = triangle.paid.shape
     weights = {str(settings.method): np.ones(origins)}
     excluded = np.zeros((origins, lags - 1), bool)
-    factors, tail = {}, settings.tail or 1.0
+    factors = {}
+    tail = (
+        _case_tail(triangle, settings) if settings.tail == "case_reserves" else settings.tail or 1.0
+    )
     ultimates: dict[int, float] = {}
     for each in settings.decisions:
         if each.lag and each.lag >= lags:
@@ -82,6 +85,18 @@ def choose(triangle: Triangle, settings: Reserving, strict: bool = True) -> Choi
         **settings.model_dump(include=shared),
     )
     return Choices(assumptions, weights, list(settings.compare), settings.uncertainty, ultimates)
+
+
+def _case_tail(triangle: Triangle, settings: Reserving) -> float:
+    """Incurred over paid at the last lag: what is still reserved there will be paid."""
+    paid, incurred = triangle.paid[:, -1], triangle.incurred[:, -1]
+    both = ~np.isnan(paid + incurred)
+    if paid[both].sum() <= 0 or settings.basis != "paid":
+        raise InputError(
+            "The tail case_reserves needs the paid basis, and both paid and incurred amounts at "
+            "the last lag. Choose another tail."
+        )
+    return float(incurred[both].sum() / paid[both].sum())
 
 
 def _rows(
