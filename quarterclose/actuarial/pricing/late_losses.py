@@ -72,11 +72,13 @@ def late_losses(
     claimed = _Rows(cell[at], when, _finite(seen["amount"]))
 
     observed = np.add.outer(np.arange(periods), np.arange(periods)) < periods
-    actual = np.bincount(when * periods + lag, claimed.value, periods**2).reshape(periods, periods)
-    volume = observed * np.bincount(origin, weight, periods)[:, None]
+    actual = np.zeros((periods, periods))
+    np.add.at(actual, (when, lag), claimed.value)
+    volume = observed * np.bincount(origin, weight, periods).astype(float)[:, None]
     rate, level = _margins(actual, volume, event_period)
     blocks = _blocks(np.bincount(lag, minlength=periods) * (rate > 0))
-    relativities, failed = [np.ones(design.shape[0])] * len(blocks), []
+    relativities = [np.ones(design.shape[0])] * len(blocks)
+    failed: list[Integers] = []
     # The event periods' levels and the relativities depend on each other, so they take turns.
     for _ in range((1 + event_period) * (design.shape[1] > 1)):
         beta, failed = np.zeros(design.shape[1]), []
