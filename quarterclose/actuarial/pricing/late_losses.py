@@ -170,7 +170,8 @@ def _blocks(counts: Integers) -> list[Integers]:
     for lag, count in enumerate(counts[:-1]):
         held += count
         ahead = counts[lag + 1 :].sum()
-        enough = max(LEAST_INCREMENTS, ahead / (2 * MOST_FITS) if lag else 0)
+        # Lag 0 stands alone if it can; the other fits share out what is left.
+        enough = max(LEAST_INCREMENTS, ahead / (MOST_FITS + 1 - len(starts)) if lag else 0)
         if held >= enough and ahead >= LEAST_INCREMENTS and len(starts) < MOST_FITS:
             starts.append(lag + 1)
             held = 0
