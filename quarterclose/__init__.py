@@ -17,7 +17,9 @@ from quarterclose.errors import (
 if TYPE_CHECKING:
     from quarterclose.api.books import close, runs, sign_off, sql, verify
     from quarterclose.api.checking import check
+    from quarterclose.api.models import promote, quote, train
     from quarterclose.api.new_book import init
+    from quarterclose.api.pricing import price
     from quarterclose.api.reserving import backtest, reserve
 
 __all__ = [
@@ -30,13 +32,21 @@ __all__ = [
     "check",
     "close",
     "init",
+    "price",
+    "promote",
+    "quote",
     "reserve",
     "runs",
     "sign_off",
     "sql",
+    "train",
     "verify",
 ]
 _MODULES = {
+    "price": "pricing",
+    "promote": "models",
+    "quote": "models",
+    "train": "models",
     "backtest": "reserving",
     "check": "checking",
     "init": "new_book",

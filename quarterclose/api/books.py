@@ -13,6 +13,7 @@ from quarterclose.actuarial.periods import (
 )
 from quarterclose.errors import InputError
 from quarterclose.warehouse.book import Book
+from quarterclose.warehouse.contests import Registry
 from quarterclose.warehouse.database import read_table, run_query
 from quarterclose.warehouse.runs import Catalogue
 
@@ -84,7 +85,9 @@ def runs(book: str | Path) -> pl.DataFrame:
 
 
 def sql(book: str | Path, query: str, run: str | None = None) -> pl.DataFrame:
-    """Query a run's result tables; by default, the newest completed run's."""
+    """Query a run's result tables, by default the newest completed run's; or a contest's."""
+    if run and run.startswith("train-"):
+        return run_query(Registry(Book.open(book)).contest(run).database, query)
     return run_query(Catalogue(Book.open(book)).find(run).database, query)
 
 
@@ -108,4 +111,10 @@ def verify(book: str | Path, run: str | None = None) -> pl.DataFrame:
             keys = read_table(each.database, "steps")["key"].unique().sort()
             altered += [store.path(key) for key in keys if store.find(key) is None]
         faults += [(each.id, path.relative_to(folder.root).as_posix()) for path in altered]
+    for contest in [] if run else Registry(folder).contests():
+        faults += (
+            []
+            if contest.intact
+            else [(contest.id, contest.database.relative_to(folder.root).as_posix())]
+        )
     return pl.DataFrame(faults, schema={"run": pl.String, "file": pl.String}, orient="row")

@@ -1,7 +1,8 @@
 """Files given to a stand-alone command. They go through the close's own reader and row rules."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import polars as pl
 
 from quarterclose.errors import DataError, InputError
 from quarterclose.settings.load import from_flags
-from quarterclose.settings.sources import TrianglesSource
+from quarterclose.settings.sources import Source, TrianglesSource
 from quarterclose.tasks.ingestion.discovery import find_files
 from quarterclose.tasks.ingestion.limits import MOST_SEGMENTS
 from quarterclose.tasks.ingestion.reader import read_source
@@ -23,13 +24,29 @@ SHOWN = 8
 
 
 def read_triangles(file: str | Path, source: Mapping[str, Any] | None) -> pl.DataFrame:
-    request = Request(
-        "triangles", from_flags(TrianglesSource, source or {}, "sources", "triangles"), flags=True
+    settings = from_flags(TrianglesSource, source or {}, "sources", "triangles")
+    rows = _read(
+        file, Request("triangles", settings, flags=True), partial(triangle_rules, dated=False)
     )
-    reading = read_source(request, find_files(Path(), str(file), "triangles", "the path"))
+    if rows["segment"].n_unique() > MOST_SEGMENTS:
+        raise InputError(f"{file} has over {MOST_SEGMENTS:,} segments, the limit. Split it.")
+    return rows
+
+
+def read_risks(
+    file: str | Path, source: Mapping[str, Any] | None, headers: tuple[str, ...] = ()
+) -> pl.DataFrame:
+    settings = from_flags(Source, source or {}, "sources", "policies")
+    return _read(file, Request("risks", settings, flags=True, headers=headers), lambda _: [])
+
+
+def _read(
+    file: str | Path, request: Request, rules: Callable[[pl.DataFrame], Iterable[pl.DataFrame]]
+) -> pl.DataFrame:
+    reading = read_source(request, find_files(Path(), str(file), request.name, "the path"))
     for note in reading.notes:
         log.warning("%s", note.message)
-    found = collect("triangles", [reading.faults, *triangle_rules(reading.rows, dated=False)])
+    found = collect(request.name, [reading.faults, *rules(reading.rows)])
     fails = pl.col("rule").is_in(
         [name for name, rule in RULES.items() if rule.actions[0] == "fail"]
     )
@@ -47,6 +64,4 @@ def read_triangles(file: str | Path, source: Mapping[str, Any] | None) -> pl.Dat
         )
     for line in lines(found):
         log.warning("%s", line)
-    if reading.rows["segment"].n_unique() > MOST_SEGMENTS:
-        raise InputError(f"{file} has over {MOST_SEGMENTS:,} segments, the limit. Split it.")
     return reading.rows

@@ -115,11 +115,9 @@ def sql(
     """Query a run's result tables, read-only."""
     from quarterclose.tasks.reporting.text import SIMULATED
     from quarterclose.warehouse.book import Book
-    from quarterclose.warehouse.runs import Catalogue
 
-    chosen = Catalogue(Book.open(book)).find(run)
-    result = quarterclose.sql(book, query, chosen.id)
-    if chosen.manifest["simulated"]:
+    result = quarterclose.sql(book, query, run)
+    if Book.open(book).settings().book.simulated:
         say(SIMULATED)
     print_table(result, style)
 

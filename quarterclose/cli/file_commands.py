@@ -7,18 +7,11 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import quarterclose
+from quarterclose.cli.options import SetOption, items, pairs
 from quarterclose.cli.output import Format, FormatOption, print_table
 from quarterclose.cli.progress import showing_progress
 from quarterclose.errors import InputError
 
-SetOption = Annotated[
-    list[str] | None,
-    Option(
-        "--set",
-        metavar="KEY=VALUE",
-        help="How to read the file, as in columns.paid=Amount or decimal=, (repeat for more).",
-    ),
-]
 AssumeOption = Annotated[
     list[str] | None,
     Option(
@@ -66,7 +59,7 @@ def reserve(
             levels,
             as_of=as_of,
             weights=weights,
-            source=_pairs(settings),
+            source=pairs(settings),
             **assumptions,
         )
     print_table(result, style)
@@ -86,21 +79,21 @@ def backtest(
     style: FormatOption = Format.table,
 ) -> None:
     """Score each method's past reserves against what was paid."""
-    methods = [name.strip() for name in method.split(",") if name]
+    methods = items(method)
     with showing_progress("backtesting"):
         result = quarterclose.backtest(
             file,
             as_of,
             methods,
             by_segment=by_segment,
-            source=_pairs(settings),
+            source=pairs(settings),
             **_assumptions(assume),
         )
     print_table(result, style)
 
 
-def _assumptions(pairs: list[str] | None) -> dict[str, Any]:
-    assumptions = _pairs(pairs)
+def _assumptions(written: list[str] | None) -> dict[str, Any]:
+    assumptions = pairs(written)
     if flags := {
         "file",
         "method",
@@ -113,20 +106,6 @@ def _assumptions(pairs: list[str] | None) -> dict[str, Any]:
     } & set(assumptions):
         raise InputError(f"--assume cannot set {min(flags)}. See --help for its own flag.")
     return assumptions
-
-
-def _pairs(pairs: list[str] | None) -> dict[str, Any]:
-    source: dict[str, Any] = {}
-    for pair in pairs or []:
-        key, equals, value = pair.partition("=")
-        if not equals:
-            raise InputError(f"'{pair}' should be KEY=VALUE, such as sheet=Paid or last_n=5.")
-        section, dot, name = key.partition(".")
-        if dot and isinstance(source.setdefault(section, {}), dict):
-            source[section][name] = value
-        else:
-            source[key] = "\t" if value == "\\t" else value
-    return source
 
 
 COMMANDS: list[Callable[..., None]] = [reserve, backtest]

@@ -41,9 +41,10 @@ async def _run_deployments(
 
     from quarterclose.flows.backtest import backtest
     from quarterclose.flows.close import close
+    from quarterclose.flows.train import train
 
     runner = Runner(name="quarterclose", limit=1, query_seconds=2, pause_on_shutdown=False)
-    for each in (close, backtest):
+    for each in (close, backtest, train):
         deployment = await each.ato_deployment(
             name, parameters={"book": str(book.root)}, entrypoint_type=EntrypointType.MODULE_PATH
         )

@@ -9,7 +9,9 @@ from quarterclose.tasks.ifrs17.measurement import measure
 from quarterclose.tasks.scoring.pooling import pool
 from quarterclose.tasks.scoring.premiums import price
 from quarterclose.tasks.scoring.reserves import reserve
+from quarterclose.tasks.scoring.underwriting import underwrite
 from quarterclose.tasks.steps import Scope
+from quarterclose.tasks.training.losses import losses as develop
 from quarterclose.tasks.training.task import train
 from quarterclose.tasks.triangles.task import build_triangles, line_of
 
@@ -49,18 +51,23 @@ def value_segments(
             pooled |= dict.fromkeys(
                 names, submit(pool, scope, line, known, [built[name] for name in names])
             )
+    developed = {}
+    for name, triangles in built.items():
+        valued.reserved[name] = submit(reserve, scope.of(name), known, triangles, pooled.get(name))
+        if name in policies and name in claims:
+            developed[name] = submit(
+                develop, scope.of(name), known, triangles, valued.reserved[name]
+            )
     # A segment that has left the data is still measured, at nil, to release its balances.
-    for segment in sorted(policies | losses | set(opening)):
-        own = scope.of(segment)
-        triangles, reserved, trained, priced = built.get(segment), None, None, None
-        if triangles:
-            reserved = submit(reserve, own, known, triangles, pooled.get(segment))
-            valued.reserved[segment] = reserved
-        if segment in policies and segment in claims:
-            trained = submit(train, own, known, triangles, reserved)
-        if segment in policies:
+    for name in sorted(policies | losses | set(opening)):
+        own, reserved, trained, priced = scope.of(name), valued.reserved.get(name), None, None
+        if name in developed and developed[name].result().facts["trainable"]:
+            trained = submit(train, own, known, developed[name])
+        if name in policies:
             priced = submit(price, own, known, reserved, trained)
-        valued.measured[segment] = submit(
-            measure, own, known, triangles, reserved, priced, opening.get(segment), period_opens
+        if trained and not scope.opening:
+            submit(underwrite, own, known, developed[name], priced)
+        valued.measured[name] = submit(
+            measure, own, known, built.get(name), reserved, priced, opening.get(name), period_opens
         )
     return valued

@@ -1,11 +1,12 @@
 """The settings file as a whole. docs/settings.md explains each key."""
 
 from datetime import date
-from typing import Literal, Self
+from typing import Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from quarterclose.settings.base import Section
+from quarterclose.settings.pricing import Pricing, Underwriting
 from quarterclose.settings.reserving import Reserving
 from quarterclose.settings.sources import Grain, Sources
 from quarterclose.settings.validation import Validation
@@ -33,19 +34,6 @@ class Aggregation(Section):
     seed: int = Field(0, ge=0)
 
 
-class Pricing(Section):
-    factors: list[str] | None = None
-    expense_ratio: float = Field(0.0, ge=0, lt=1)
-    profit_margin: float = Field(0.0, gt=-1, lt=1)
-    seed: int = Field(0, ge=0)
-
-    @model_validator(mode="after")
-    def _leave_room_for_claims(self) -> Self:
-        if self.expense_ratio + self.profit_margin >= 1:
-            raise ValueError("expense_ratio and profit_margin must add to less than 1")
-        return self
-
-
 class Economy(Section):
     discount_rate: float | None = Field(None, gt=-0.1, lt=1)
     future_inflation: float | None = Field(None, gt=-0.5, lt=1)
@@ -58,6 +46,7 @@ class Ifrs17(Section):
 class SegmentSettings(Section):
     reserving: Reserving = Reserving()
     pricing: Pricing = Pricing()
+    underwriting: Underwriting = Underwriting()
 
 
 class Settings(Section):
@@ -69,6 +58,7 @@ class Settings(Section):
     reserving: Reserving = Reserving()
     aggregation: Aggregation = Aggregation()
     pricing: Pricing = Pricing()
+    underwriting: Underwriting = Underwriting()
     economy: Economy = Economy()
     ifrs17: Ifrs17 = Ifrs17()
     segments: dict[str, SegmentSettings] = Field(default_factory=dict)

@@ -38,9 +38,9 @@ LIBRARIES = [
 
 
 class Note(NamedTuple):
-    """Something the reader of a close should know."""
+    """Something the reader of a close should know. A detail is left to the notes table."""
 
-    level: Literal["warning", "skipped", "assumed"]
+    level: Literal["warning", "skipped", "assumed", "detail"]
     message: str
 
 

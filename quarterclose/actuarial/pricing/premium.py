@@ -25,7 +25,7 @@ def cost_level(
     return (1 / (pattern["share"].to_numpy() / prices.level(paid_at)).sum(axis=1))[which]
 
 
-def technical_premium(expense_ratio: float, profit_margin: float) -> pl.Expr:
-    """P = claims + acquisition cost + (expense ratio + profit margin) x P, undiscounted."""
-    costs = pl.col("expected_claims") + pl.col("acquisition_cost")
+def technical_premium(expense_ratio: float, profit_margin: float, capital_charge: float) -> pl.Expr:
+    """P = claims (1 + capital charge) + acquisition cost + (expenses + profit) P, undiscounted."""
+    costs = pl.col("expected_claims") * (1 + capital_charge) + pl.col("acquisition_cost")
     return costs / (1 - expense_ratio - profit_margin)

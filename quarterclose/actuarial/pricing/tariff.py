@@ -1,131 +1,101 @@
-"""Frequency and severity models, on the same basis as the reserves."""
+"""A frequency and a severity model, on the same basis as the reserves."""
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 
-import numpy as np
 import polars as pl
 
 from quarterclose.actuarial.arrays import Floats
-from quarterclose.actuarial.cover import CONTRACT, FACTOR_PREFIX, TERM_DAYS
-from quarterclose.actuarial.periods import first_days, month_number, month_of
-from quarterclose.actuarial.pricing.boosting import FOLDS, Boosted, Fit, fit_boosted
-from quarterclose.actuarial.pricing.encoding import Encoding
-from quarterclose.actuarial.reserving.chain_ladder import chain_ladder
+from quarterclose.actuarial.cover import FACTOR_PREFIX
+from quarterclose.actuarial.pricing.models import Experience, Model, Target, dump, load
+
+MODELS = pl.Schema(
+    {
+        "model": pl.String,
+        "name": pl.String,
+        "source": pl.String,
+        "priced_at": pl.Date,
+        "loading": pl.Float64,
+        "factors": pl.String,
+        "data": pl.Binary,
+    }
+)
+
+
+def factors_of(risks: pl.DataFrame) -> pl.DataFrame:
+    """The rating columns, under the names that users know."""
+    chosen = risks.select(pl.selectors.starts_with(FACTOR_PREFIX))
+    bare = chosen.rename(lambda name: name.removeprefix(FACTOR_PREFIX))
+    return bare if bare.width else pl.DataFrame(height=risks.height)
+
+
+def experience(target: Target, risks: pl.DataFrame, claims: pl.DataFrame, seed: int) -> Experience:
+    """One target's training rows, from the frames of `Losses`."""
+    if target == "severity":
+        rows = risks[claims["risk"]].with_columns(actual=claims["amount"], weight=1.0)
+    else:
+        actual = {
+            "frequency": pl.col("count"),
+            "pure_premium": pl.col("amount"),
+            "probability": pl.col("claims") > 0,
+        }
+        rows = risks.filter(pl.col("exposure") > 0).with_columns(
+            actual=actual[target].cast(pl.Float64), weight="exposure"
+        )
+    # A hash keeps a policy's renewals in one fold, and in the same one at every close.
+    policy = (rows["policy_id"].hash(seed) // 2).cast(pl.Int64).to_numpy()
+    day = rows["term_start"].cast(pl.Int64).to_numpy()
+    return Experience(
+        target, factors_of(rows), rows["actual"].to_numpy(), rows["weight"].to_numpy(), policy, day
+    )
 
 
 @dataclass(frozen=True)
 class Tariff:
-    """Ultimate claims per unit of exposure, and their mean cost at valuation-date prices."""
+    """Ultimate claims per unit of exposure, and their mean cost at the prices of `priced_at`."""
 
-    encoding: Encoding
-    frequency: Boosted
-    severity: Boosted
+    frequency: Model
+    severity: Model
+    # Puts back what the severity model does not see: large losses' excess, nil claims, and claims
+    # with no policy.
+    loading: float
+    priced_at: date
+    # Each factor's name, and whether it is a number.
+    factors: dict[str, bool]
+    # The run or contest that fitted the models.
+    source: str
 
-    def predict(self, policies: pl.DataFrame) -> tuple[Floats, Floats]:
-        features, types = self.encoding.encode(policies), self.encoding.feature_types
-        return self.frequency.predict(features, types), self.severity.predict(features, types)
+    @classmethod
+    def balanced(
+        cls,
+        frequency: Model,
+        severity: Model,
+        risks: pl.DataFrame,
+        ultimate: float,
+        priced_at: date,
+        source: str,
+    ) -> "Tariff":
+        """Loaded so that the earned exposure of `risks` costs `ultimate`."""
+        factors = factors_of(risks)
+        numeric = {name: kind.is_numeric() for name, kind in factors.schema.items()}
+        rate, size = cls(frequency, severity, 1.0, priced_at, numeric, source).predict(factors)
+        modelled = float((risks["exposure"].to_numpy() * rate * size).sum())
+        return cls(frequency, severity, ultimate / modelled, priced_at, numeric, source)
+
+    def predict(self, factors: pl.DataFrame) -> tuple[Floats, Floats]:
+        return self.frequency.predict(factors), self.severity.predict(factors) * self.loading
 
     def to_frame(self) -> pl.DataFrame:
-        return pl.DataFrame(
-            {
-                "model": ["frequency", "severity"],
-                "level": [self.frequency.level, self.severity.level],
-                "trees": pl.Series([self.frequency.trees, self.severity.trees], dtype=pl.String),
-                "encoding": json.dumps(self.encoding.levels),
-            }
-        )
+        shared = (self.source, self.priced_at, self.loading, json.dumps(self.factors))
+        models = {"frequency": self.frequency, "severity": self.severity}
+        rows = [(role, model.name, *shared, dump(model)) for role, model in models.items()]
+        return pl.DataFrame(rows, MODELS, orient="row")
 
     @classmethod
     def from_frame(cls, models: pl.DataFrame) -> "Tariff":
-        frequency, severity = (Boosted(*row) for row in models.select("trees", "level").rows())
-        return cls(Encoding(json.loads(models["encoding"][0])), frequency, severity)
-
-
-def reported_shares(claims: pl.DataFrame, start: int, as_of: date) -> tuple[np.ndarray, Floats]:
-    """Quarters from month `start` to `as_of` as day numbers, and each one's share reported."""
-    end = month_of(as_of) + 1
-    quarters = -((start - end) // 3)
-    accident, seen = (
-        (quarters - 1 - (end - 1 - each.to_numpy()) // 3).clip(0)
-        for each in claims.select(month_number(pl.col("accident_date", "first_date")))
-    )
-    counts = np.zeros((quarters, quarters))
-    np.add.at(counts, (accident, seen - accident), 1)
-    future = np.add.outer(np.arange(quarters), np.arange(quarters)) >= quarters
-    developed = chain_ladder(np.where(future, np.nan, counts.cumsum(axis=1))).developed
-    edges = np.maximum(end - 3 * np.arange(quarters, -1, -1), start)
-    return first_days(edges).astype(np.int64), developed
-
-
-def weighted_exposure(policies: pl.DataFrame, edges: np.ndarray, weights: Floats) -> Floats:
-    """Each policy's exposure between the `edges`, a day counting for its period's weight."""
-    accumulated = np.r_[0.0, np.cumsum(np.diff(edges) * weights)]
-    first, after, daily = policies.select(
-        pl.col("inception_date").cast(pl.Int64),
-        pl.col("cover_end").cast(pl.Int64) + 1,
-        pl.col("exposure") / TERM_DAYS,
-    )
-    days = np.interp(after, edges, accumulated) - np.interp(first, edges, accumulated)
-    return daily.to_numpy() * np.maximum(days, 0.0)
-
-
-def train_tariff(
-    policies: pl.DataFrame,
-    claims: pl.DataFrame,
-    start: int,
-    real_ultimate: float,
-    factors: list[str],
-    as_of: date,
-    seed: int,
-) -> tuple[Tariff, dict[str, Fit]] | None:
-    """Fit both models on experience from month `start`; None if no claim there has a policy.
-
-    Exposure is cut to the share of claims reported so far, so frequency includes late claims.
-    Severity is then scaled until the earned exposure costs `real_ultimate`: the selected
-    ultimates at valuation-date prices.
-    """
-    edges, reported = reported_shares(claims, start, as_of)
-    policies = policies.with_columns(
-        reported_exposure=weighted_exposure(policies, edges, reported),
-        earned_exposure=weighted_exposure(policies, edges, np.ones(len(reported))),
-        # Hashing the id keeps a policy's renewals in one fold, and in the same one at every close.
-        fold=pl.col("policy_id").hash(seed) % FOLDS,
-    )
-    exposed = (
-        policies.with_columns(pl.col("reported_exposure").sum().over(CONTRACT))
-        .filter(pl.struct(CONTRACT).is_first_distinct(), pl.col("reported_exposure") > 1e-9)
-        .with_row_index("risk")
-    )
-    claimed = claims.select(*CONTRACT, cost=pl.col("indexed_paid") + pl.col("case_reserve")).join(
-        exposed.select(*CONTRACT, "risk"), on=CONTRACT, maintain_order="left"
-    )
-    costly = claimed.filter(pl.col("cost") >= 0.01)
-    if costly.is_empty() or real_ultimate <= 0:
-        return None
-
-    encoding = Encoding.learn(exposed.select(factors))
-    features, types = encoding.encode(exposed), encoding.feature_types
-    fold, risk = exposed["fold"].to_numpy(), costly["risk"].to_numpy()
-    counts = np.bincount(claimed["risk"], minlength=exposed.height).astype(float)
-    frequency = fit_boosted(
-        "poisson", features, types, counts, exposed["reported_exposure"].to_numpy(), fold
-    )
-    severity = fit_boosted(
-        "gamma", features[risk], types, costly["cost"].to_numpy(), np.ones(len(risk)), fold[risk]
-    )
-    tariff = Tariff(encoding, frequency.model, severity.model)
-    rate, size = tariff.predict(policies)
-    modelled = float((policies["earned_exposure"].to_numpy() * rate * size).sum())
-    balanced = replace(severity.model, level=severity.model.level * real_ultimate / modelled)
-    return replace(tariff, severity=balanced), {"frequency": frequency, "severity": severity}
-
-
-def candidate_factors(policies: pl.DataFrame) -> dict[str, str]:
-    """The columns that may rate a policy, by the name the user knows them by."""
-    return {
-        name.removeprefix(FACTOR_PREFIX): name
-        for name in policies.columns
-        if name.startswith(FACTOR_PREFIX) or name in ("limit", "deductible")
-    }
+        frequency, severity = map(load, models["data"])
+        loading, priced_at, factors, source = models.select(
+            "loading", "priced_at", "factors", "source"
+        ).row(0)
+        return cls(frequency, severity, loading, priced_at, json.loads(factors), source)

@@ -144,7 +144,11 @@ def _with_tail(projection: Projection, prepared: Prepared, choices: Choices) -> 
         total_std_error=np.multiply(projection.total_std_error, growth),  # type: ignore[arg-type]
         quantiles=quantiles,
         warnings={
-            **projection.warnings,
+            **{
+                text: mask
+                for text, mask in projection.warnings.items()
+                if "without a tail" not in text
+            },
             "The tail cannot be fitted, and is taken as 1.": fit.tail_failed,
         },
     )

@@ -124,6 +124,19 @@ def summarise_claims(
     )
 
 
+def claim_development(movements: pl.DataFrame, as_of: date) -> pl.DataFrame:
+    """Each claim's change in `incurred` in each quarter, known by its last `month`."""
+    end = month_of(as_of)
+    return (
+        movements.group_by(
+            "claim", month=end - (end - month_number(DAY)) // 3 * 3, maintain_order=True
+        )
+        .agg(pl.col(CLAIM).first(), pl.col("incurred").sum().round(6))
+        .filter(pl.col("incurred") != 0)
+        .drop("claim")
+    )
+
+
 def period_increments(movements: pl.DataFrame, grain: Grain) -> pl.DataFrame:
     """Movements summed by segment, origin period and lag."""
     lag = (month_number(DAY) - pl.col("origin_month")) // grain.lag_months + 1

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from quarterclose.errors import InputError, did_you_mean, listing
 from quarterclose.tasks.ingestion.request import Request
-from quarterclose.tasks.ingestion.schemas import SCHEMAS, Field
+from quarterclose.tasks.ingestion.schemas import FIELDS, Field
 
 SEARCHED_ROWS = 100
 Cells = Sequence[str | None]
@@ -33,8 +33,10 @@ def is_one_of(header: str | None, synonyms: str) -> bool:
 
 def recognised(cells: Cells, request: Request) -> int:
     """How many of a row's cells are headers that we know."""
-    fields, source = SCHEMAS[request.name], request.source
-    known = {normalise(name) for name in (*source.columns.values(), *source.where)}
+    fields, source = FIELDS[request.name], request.source
+    known = {
+        normalise(name) for name in (*source.columns.values(), *source.where, *request.headers)
+    }
     known |= {normalise(word) for name in fields for word in (name, *fields[name].synonyms.split())}
     names = ({normalise(cell), _without_unit(cell)} for cell in set(cells) if cell)
     return sum(bool(name & known - {""}) for name in names)
@@ -81,10 +83,10 @@ def match_fields(
     source = request.source
     for key in ("columns", "constants"):
         for name in getattr(source, key):
-            if name not in SCHEMAS[request.name]:
+            if name not in FIELDS[request.name]:
                 raise InputError(
                     f"Unknown setting '{request.setting(f'{key}.{name}')}'. "
-                    + did_you_mean(name, SCHEMAS[request.name])
+                    + did_you_mean(name, FIELDS[request.name])
                 )
     matched = {
         name: find_column(headers, header, label, request.setting(f"columns.{name}"))

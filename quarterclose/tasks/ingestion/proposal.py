@@ -28,6 +28,12 @@ from quarterclose.tasks.ingestion.selection import missing_fields
 from quarterclose.warehouse.book import Book
 
 TRIAL_ROWS = 50_000
+KNOWN_HEADERS = tuple(
+    word
+    for fields in SCHEMAS.values()
+    for name, field in fields.items()
+    for word in (name, *field.synonyms.split())
+)
 # Words in a file's or a sheet's name that tell what it holds.
 HINTS = {
     "policies": ("polic", "prem"),
@@ -76,15 +82,10 @@ def _best_readings(path: Path, label: str) -> Iterator[Candidate]:
     head = head_of(path)
     engine = database_engine(head)
     for place in [{"table": name} for name in table_names(engine, path)] if engine else [{}]:
-        # A mapping that names every known header lets the header row be found for any input.
-        words = [
-            word
-            for fields in SCHEMAS.values()
-            for name, field in fields.items()
-            for word in (name, *field.synonyms.split())
-        ]
-        search = source_class("policies")(**place, columns={word: word for word in words})  # type: ignore[arg-type]
-        sheets = read_sheets(path, label, Request("policies", search), Remarks())
+        source = source_class("policies").model_validate(place)
+        sheets = read_sheets(
+            path, label, Request("policies", source, headers=KNOWN_HEADERS), Remarks()
+        )
         for sheet in sheets:
             settings = {"path": label, **place}
             if is_workbook(head) and len(sheets) > 1:

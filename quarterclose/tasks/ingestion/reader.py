@@ -17,6 +17,7 @@ from quarterclose.tasks.ingestion.layouts.claims import Claims
 from quarterclose.tasks.ingestion.layouts.layout import ControlTotals, Layout
 from quarterclose.tasks.ingestion.layouts.market import Inflation, YieldCurve
 from quarterclose.tasks.ingestion.layouts.policies import Policies
+from quarterclose.tasks.ingestion.layouts.risks import Risks
 from quarterclose.tasks.ingestion.layouts.triangles import Triangles
 from quarterclose.tasks.ingestion.margins import trim_margins, wrong_totals
 from quarterclose.tasks.ingestion.request import Remarks, Request
@@ -32,6 +33,7 @@ LAYOUTS: dict[str, type[Layout]] = {
     "yield_curve": YieldCurve,
     "inflation": Inflation,
     "control_totals": ControlTotals,
+    "risks": Risks,
 }
 TYPES = {"text": pl.String, "id": pl.String, "number": pl.Float64, "rate": pl.Float64}
 MAPPING = pl.Schema({"file": pl.String, "column": pl.String, "field": pl.String})

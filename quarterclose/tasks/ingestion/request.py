@@ -16,6 +16,8 @@ class Request:
     source: Source
     # True for a stand-alone command, whose settings are flags.
     flags: bool = False
+    # More headers to know the header row by.
+    headers: tuple[str, ...] = ()
 
     def setting(self, key: str, *values: str) -> str:
         """How the user would write a setting, for a message to name."""

@@ -144,6 +144,20 @@ SCHEMAS: dict[str, dict[str, Field]] = {
         "rows": Field("number", "row_count"),
     },
 }
+# For `price` and `quote`; it is no input of a book.
+RISKS = {
+    name: optional(SCHEMAS["policies"][name])
+    for name in (
+        "policy_id",
+        "segment",
+        "inception_date",
+        "expiry_date",
+        "premium",
+        "acquisition_cost",
+        "exposure",
+    )
+} | {"count": Field("number"), "amount": Field("number")}
+FIELDS = SCHEMAS | {"risks": RISKS}
 # The column that holds each input's money.
 AMOUNTS = {"policies": "premium", "claims": "paid", "triangles": "paid"}
 # The segment of rows that name none.

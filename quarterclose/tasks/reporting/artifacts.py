@@ -8,6 +8,7 @@ from prefect.artifacts import create_markdown_artifact
 from quarterclose.actuarial.selection.backtest import score
 from quarterclose.tasks.reporting import text
 from quarterclose.tasks.reporting.headline import headline_rows
+from quarterclose.warehouse.contests import Contest
 from quarterclose.warehouse.database import read_table
 from quarterclose.warehouse.runs import Run
 
@@ -52,3 +53,12 @@ def publish_backtest(outcomes: pl.DataFrame, run: Run, as_of: date) -> None:
     summary = f"Reserves as at {as_of}, against the payments since in run {run.id}."
     scores = score(outcomes).with_columns(pl.selectors.float().round(3))
     publish_artifact("backtest", "Backtest", run.manifest["simulated"], summary, _table(scores))
+
+
+def publish_contest(contest: Contest) -> None:
+    shown = ["segment", "target", "model", "deviance", "gini", "lift", "calibration", "auc"]
+    scores = contest.read("scores").select(shown).with_columns(pl.selectors.float().round(4))
+    summary = f"{contest.id}: scores on held-out policies of run {contest.manifest['run']}."
+    publish_artifact(
+        "contest", "Model contest", contest.manifest["simulated"], summary, _table(scores)
+    )

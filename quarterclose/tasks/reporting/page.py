@@ -104,6 +104,6 @@ def _cell(column: str, value: Any) -> str:
         return value or ""
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if column in views.PERCENTAGES:
+    if views.is_percentage(column):
         return f"{value:.1%}"
     return f"{value:,.4f}" if column in views.FACTORS else whole(value)

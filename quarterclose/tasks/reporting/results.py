@@ -2,12 +2,13 @@
 
 import polars as pl
 
+from quarterclose.actuarial.pricing.tariff import MODELS
 from quarterclose.tasks.ifrs17.measurement import CARRIED
 from quarterclose.tasks.reporting.headline import headline
 from quarterclose.tasks.scoring.premiums import PREMIUMS
 from quarterclose.tasks.scoring.reserve_tables import RESERVES, SUMMARY
 from quarterclose.tasks.steps import Step, stack
-from quarterclose.tasks.training.task import MODELS, SCORES
+from quarterclose.tasks.training.task import SCORES
 from quarterclose.warehouse.store import Note, Stack
 
 # The tables that each task contributes.
@@ -28,8 +29,16 @@ PUBLISHED = {
         "residuals",
     ],
     "aggregate": ["reserve_quantiles"],
-    "train": ["models", "model_scores"],
-    "price": ["premiums"],
+    "train": ["models", "model_scores", "relativities", "lift", "drift"],
+    "price": ["premiums", "pricing_basis"],
+    "underwrite": [
+        "underwriting",
+        "risk_groups",
+        "underwriting_scores",
+        "class_rates",
+        "tariff_tree",
+        "aggregate_losses",
+    ],
     "measure": [*CARRIED, "risk_adjustment"],
     "roll forward": ["balances", "movements", "actual_vs_expected"],
     "journal": ["journal", "controls"],

@@ -43,7 +43,8 @@ def subtitle(manifest: dict[str, Any]) -> str:
 def note_lines(notes: pl.DataFrame) -> list[tuple[str, str]]:
     """(level, text), warnings first, saying once what holds for several segments."""
     grouped = (
-        notes.group_by("level", "message", maintain_order=True)
+        notes.filter(pl.col("level") != "detail")
+        .group_by("level", "message", maintain_order=True)
         .agg(pl.col("segment").drop_nulls())
         .sort(pl.col("level").cast(pl.Enum(list(NOTE_LEVELS))), maintain_order=True)
     )

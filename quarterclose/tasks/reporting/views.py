@@ -17,8 +17,21 @@ LABELS = {
     "bornhuetter_ferguson": "Bornhuetter-Ferguson",
 }
 # Columns that are not money.
-PERCENTAGES = {"loss_ratio", "weight", "level", "confidence_level", "rate", "adequacy"}
+PERCENTAGES = {
+    "variance_kept",
+    "credibility",
+    "loss_ratio",
+    "weight",
+    "level",
+    "confidence_level",
+    "rate",
+    "adequacy",
+}
 FACTORS = {
+    "relativity",
+    "coefficient",
+    "coefficient_error",
+    "value",
     "statistic",
     "lower",
     "upper",
@@ -135,6 +148,16 @@ def pricing_view(premiums: pl.DataFrame) -> pl.DataFrame:
         )
         .sort("segment", "cohort")
     )
+
+
+def relativities_view(relativities: pl.DataFrame) -> pl.DataFrame:
+    """Renamed, since elsewhere a level and a weight are percentages and an error is money."""
+    names = {"level": "band", "weight": "volume", "std_error": "coefficient_error"}
+    return relativities.rename(names, strict=False)
+
+
+def is_percentage(column: str) -> bool:
+    return column in PERCENTAGES or column.endswith(("_ratio", "_margin"))
 
 
 def trial_balance_view(journal: pl.DataFrame) -> pl.DataFrame:

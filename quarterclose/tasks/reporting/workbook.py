@@ -65,6 +65,13 @@ def _sheets(tables: dict[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
             ]
             if blocks:
                 sheets[f"{measure.capitalize()} triangles"] = pl.concat(blocks, how="diagonal")
+    if "tariff_tree" in tables:
+        sheets |= {
+            "Relativities": views.relativities_view(tables["relativities"]),
+            "Tariff tree": tables["tariff_tree"],
+            "Class rates": tables["class_rates"],
+            "Risk groups": tables["risk_groups"],
+        }
     return sheets | {
         "Pricing": views.pricing_view(tables["premiums"]),
         "Controls": tables["controls"],
@@ -96,7 +103,7 @@ def _write_sheet(workbook: Any, name: str, heading: list[str], table: pl.DataFra
 
 
 def _number_format(column: pl.Series) -> str:
-    if column.name in views.PERCENTAGES:
+    if views.is_percentage(column.name):
         return "0.0%"
     if column.name in views.FACTORS:
         return "0.0000"

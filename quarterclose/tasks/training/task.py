@@ -1,108 +1,165 @@
-"""The train task."""
+"""The train task of a close: fit the GLM and XGBoost, or take the promoted models."""
 
 from datetime import date
+from typing import Literal
 
 import polars as pl
 
 from quarterclose.actuarial.cover import FACTOR_PREFIX
 from quarterclose.actuarial.inflation import PriceLevel
-from quarterclose.actuarial.periods import month_number, month_of, years_after
-from quarterclose.errors import InputError, did_you_mean, listing
-from quarterclose.tasks.ingestion.headers import factor_name
+from quarterclose.actuarial.periods import DAYS_A_YEAR, months_before
+from quarterclose.actuarial.pricing.drift import DRIFT, drift
+from quarterclose.actuarial.pricing.models import Options, Target, fit, lift_table, load
+from quarterclose.actuarial.pricing.tariff import Tariff, experience, factors_of
+from quarterclose.errors import listing
 from quarterclose.tasks.steps import Scope, Step, step_task
+from quarterclose.tasks.training.factors import aligned
+from quarterclose.tasks.training.losses import known_factors
+from quarterclose.warehouse.contests import Promotion, Registry
 from quarterclose.warehouse.store import Note, Output
 
-MODELS = pl.Schema(
-    {"model": pl.String, "level": pl.Float64, "trees": pl.String, "encoding": pl.String}
-)
+ROLES: tuple[Target, ...] = ("frequency", "severity")
 SCORES = pl.Schema(
-    {
-        "model": pl.String,
-        "factors": pl.String,
-        "rounds": pl.Int64,
-        "deviance": pl.Float64,
-        "constant_deviance": pl.Float64,
-    }
+    {"model": pl.String, "candidate": pl.String, "deviance": pl.Float64, "weight": pl.Float64}
 )
+LOSS_TABLES = ("risks", "claim_sizes", "basis")
 
 
 @step_task("train{scope.suffix}")
-def train(scope: Scope, known: Step, triangles: Step, reserved: Step) -> Step:
+def train(scope: Scope, known: Step, losses: Step) -> Step:
+    tables = {name: losses.table(name) for name in LOSS_TABLES}
+    if promotion := Registry(scope.book).promoted(scope.segment or "", scope.as_of):
+        return scope.run(
+            "train",
+            _promoted,
+            promotion=promotion,
+            segment=scope.segment,
+            policies=known.table("policies", scope.segment),
+            index=known.table("inflation"),
+            future_inflation=scope.settings.economy.future_inflation,
+            as_of=scope.as_of,
+            **tables,
+        )
+    own = scope.own.pricing
     return scope.run(
-        "train",
-        _train,
-        policies=known.table("policies", scope.segment),
-        claims=known.table("claims", scope.segment),
-        cells=triangles.table("triangles"),
-        cash_flows=reserved.table("cash_flows"),
-        index=known.table("inflation"),
-        future_inflation=scope.settings.economy.future_inflation,
-        as_of=scope.as_of,
-        factors=scope.own.pricing.factors,
-        by_underwriting=scope.settings.triangles.origin == "underwriting",
-        seed=scope.own.pricing.seed,
+        "train", _train, as_of=scope.as_of, monotone=own.monotone, seed=own.seed, **tables
+    )
+
+
+def options_for(
+    risks: pl.DataFrame, monotone: dict[str, int], seed: int, effort: Literal["quick", "full"]
+) -> Options:
+    names = known_factors(list(monotone), factors_of(risks).columns, "pricing.monotone")
+    return Options(
+        seed=seed, monotone=dict(zip(names, monotone.values(), strict=True)), effort=effort
     )
 
 
 def _train(
+    risks: pl.DataFrame,
+    claim_sizes: pl.DataFrame,
+    basis: pl.DataFrame,
+    as_of: date,
+    monotone: dict[str, int],
+    seed: int,
+) -> Output:
+    options = options_for(risks, monotone, seed, "quick")
+    frequency, severity = (
+        fit("auto", experience(role, risks, claim_sizes, seed), options) for role in ROLES
+    )
+    tariff = Tariff.balanced(frequency, severity, risks, basis["ultimate"][0], as_of, "this close")
+    notes = [
+        Note("detail", f"{role.capitalize()} model: {note}")
+        for role, model in zip(ROLES, (frequency, severity), strict=True)
+        for note in model.notes
+    ]
+    return Output(_describe(tariff, risks, claim_sizes, DRIFT.to_frame()), notes)
+
+
+def _promoted(
+    promotion: Promotion,
+    segment: str,
     policies: pl.DataFrame,
-    claims: pl.DataFrame,
-    cells: pl.DataFrame,
-    cash_flows: pl.DataFrame,
     index: pl.DataFrame,
     future_inflation: float | None,
     as_of: date,
-    factors: list[str] | None,
-    seed: int,
-    by_underwriting: bool,
+    risks: pl.DataFrame,
+    claim_sizes: pl.DataFrame,
+    basis: pl.DataFrame,
 ) -> Output:
-    # XGBoost is slow to import, and a book with no policies never needs it.
-    from quarterclose.actuarial.pricing.tariff import candidate_factors, train_tariff
+    contest = promotion.contest
+    stored, then = contest.read("models", segment), contest.read("risks", segment)
+    # A contest holds every segment's factors side by side.
+    then = then.drop(
+        each.name
+        for each in then.iter_columns()
+        if each.name.startswith(FACTOR_PREFIX) and not each.count()
+    )
+    frequency, severity = (
+        load(stored.filter(target=role, model=getattr(promotion, role))["data"].item())
+        for role in ROLES
+    )
+    ultimate = contest.read("basis", segment)["ultimate"].item()
+    tariff = Tariff.balanced(frequency, severity, then, ultimate, contest.as_of, contest.id)
 
-    candidates = candidate_factors(policies)
-    factors = factors and [factor_name(name) for name in factors]
-    for name in factors or []:
-        if name not in candidates:
-            raise InputError(
-                f"pricing.factors names '{name}', which is not a rating column of the policies. "
-                + did_you_mean(name, candidates)
-            )
-    chosen = [candidates[name] for name in (candidates if factors is None else factors)]
-    prices = PriceLevel.at(index, as_of, future_inflation)
-    # Experience starts where the policies file first covers the claims.
-    start = min(cells.filter(pl.col("premium") > 0)["origin_month"], default=month_of(as_of))
-    claims, future = (each.filter(pl.col("origin_month") >= start) for each in (claims, cash_flows))
-    if by_underwriting:
-        policies = policies.filter(month_number(pl.col("term_start")) >= start)
-    level = prices.level(future.select(years_after(pl.col("payment_date"), as_of)).to_series())
-    # The selected ultimates at valuation-date prices.
-    cost = float(claims["indexed_paid"].sum() + (future["amount"].to_numpy() / level).sum())
-    trained = train_tariff(policies, claims, start, cost, chosen, as_of, seed)
-    if trained is None:
-        message = (
-            "No pricing model is trained, as no claim with a cost is tied to a policy. "
-            "Give the claims a policy_id."
+    first = policies.filter(pl.struct("policy_id", "term_start").is_first_distinct())
+    factors = aligned(first, tariff.factors)
+    rate, size = tariff.predict(factors)
+    level = PriceLevel.at(index, as_of, future_inflation).level(
+        (contest.as_of - as_of).days / DAYS_A_YEAR
+    )
+    exposure, recent = (
+        risks["exposure"].to_numpy(),
+        (first["term_start"] > months_before(as_of, 12)),
+    )
+    ratios = {
+        "cost, actual over expected": basis["ultimate"][0] / (exposure * rate * size / level).sum()
+    }
+    if expected := (exposure * rate)[recent.to_numpy()].sum():
+        ratios["last year's claims, actual over expected"] = (
+            risks["count"].filter(recent).sum() / expected
         )
-        tables = {"models": MODELS.to_frame(), "model_scores": SCORES.to_frame()}
-        return Output(tables, [Note("skipped", message)])
+    drifted = drift(factors_of(then), factors.filter(recent), ratios)
+    message = (
+        f"The models are {contest.id}'s {promotion.frequency} and {promotion.severity}, "
+        f"promoted by {promotion.by}."
+    )
+    notes = [Note("assumed", message)]
+    if names := listing(
+        drifted.filter("drifted").select(pl.coalesce("factor", "measure")).to_series()
+    ):
+        notes.append(Note("warning", f"The promoted models have drifted on: {names}. Train again."))
+    rated = risks.drop(pl.selectors.starts_with(FACTOR_PREFIX)).with_columns(
+        factors.rename(lambda name: FACTOR_PREFIX + name)
+    )
+    return Output(_describe(tariff, rated, claim_sizes, drifted), notes)
 
-    tariff, fits = trained
-    used = [name.removeprefix(FACTOR_PREFIX) for name in tariff.encoding.levels]
-    scores = [
-        (model, ", ".join(used), fit.rounds, fit.deviance, fit.constant_deviance)
-        for model, fit in fits.items()
-    ]
-    notes = [
-        Note("assumed", f"The {model} model found no signal in the factors, so it is a constant.")
-        for model, fit in fits.items()
-        if not fit.rounds
-    ]
-    unused = [
-        name.removeprefix(FACTOR_PREFIX)
-        for name in chosen
-        if name not in tariff.encoding.levels and policies[name].n_unique() > 1
-    ]
-    if unused:
-        notes.append(Note("assumed", f"Too many distinct values to rate on: {listing(unused)}."))
-    model_scores = pl.DataFrame(scores, schema=SCORES, orient="row")
-    return Output({"models": tariff.to_frame(), "model_scores": model_scores}, notes)
+
+def _describe(
+    tariff: Tariff, risks: pl.DataFrame, claim_sizes: pl.DataFrame, drifted: pl.DataFrame
+) -> dict[str, pl.DataFrame]:
+    scores, relativities, lifts = [], [], []
+    for role in ROLES:
+        model, rows, named = (
+            getattr(tariff, role),
+            experience(role, risks, claim_sizes, 0),
+            pl.lit(role).alias("model"),
+        )
+        validation = getattr(model, "validation", None) or {model.name: None}
+        weights = model.parts or {model.name: 1.0}
+        scores += [
+            (role, name, validation.get(name), weights.get(name, 0.0))
+            for name in {**validation, **weights}
+        ]
+        if (table := model.relativities()) is not None:
+            relativities.append(table.select(named, pl.all()))
+        lifts.append(lift_table(rows, model.predict(rows.factors)).select(named, pl.all()))
+    return {
+        "models": tariff.to_frame(),
+        "model_scores": pl.DataFrame(scores, SCORES, orient="row"),
+        "relativities": pl.concat(
+            [pl.DataFrame(schema={"model": pl.String}), *relativities], how="diagonal"
+        ),
+        "lift": pl.concat(lifts),
+        "drift": drifted,
+    }

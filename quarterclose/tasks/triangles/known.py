@@ -9,6 +9,7 @@ from quarterclose.actuarial.curves import curve_at
 from quarterclose.actuarial.inflation import PriceLevel
 from quarterclose.actuarial.periods import MONTHS, month_of
 from quarterclose.actuarial.triangles.claims import (
+    claim_development,
     movements_known_at,
     period_increments,
     summarise_claims,
@@ -113,6 +114,9 @@ def _cut_off(
         {
             "policies": policies,
             "claims": claims,
+            "development": claim_development(
+                movements.filter(pl.col("term_start").is_not_null()), as_of
+            ),
             "records": _records(policies, claims),
             "used": pl.DataFrame(
                 [(name, len(amounts), round(amounts.sum(), 4)) for name, amounts in used.items()],

@@ -19,7 +19,7 @@ NEVER = date(9999, 12, 31)
 
 
 class Policies(Layout):
-    keys = ("inception_date", "expiry_date", "year")
+    keys: tuple[str, ...] = ("inception_date", "expiry_date", "year")
 
     def fields(self, headers: list[str]) -> dict[str, Field]:
         fields = dict(SCHEMAS["policies"])

@@ -1,0 +1,34 @@
+"""Options that several commands share."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+from quarterclose.errors import InputError
+
+SetOption = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="How to read the file, as in columns.paid=Amount or decimal=, (repeat for more).",
+    ),
+]
+
+
+def items(text: str) -> list[str]:
+    return [each.strip() for each in text.split(",") if each.strip()]
+
+
+def pairs(written: list[str] | None) -> dict[str, Any]:
+    source: dict[str, Any] = {}
+    for pair in written or []:
+        key, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"'{pair}' should be KEY=VALUE, such as sheet=Paid or last_n=5.")
+        section, dot, name = key.partition(".")
+        if dot and isinstance(source.setdefault(section, {}), dict):
+            source[section][name] = value
+        else:
+            source[key] = "\t" if value == "\\t" else value
+    return source

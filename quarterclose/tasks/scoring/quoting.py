@@ -1,0 +1,116 @@
+"""Price new risks on the models that a run stored."""
+
+import polars as pl
+
+from quarterclose.actuarial.cover import FACTOR_PREFIX, TERM_DAYS
+from quarterclose.actuarial.periods import DAYS_A_YEAR, years_after
+from quarterclose.actuarial.pricing.quotes import Appetite, decide, main_factors
+from quarterclose.actuarial.pricing.tariff import Tariff
+from quarterclose.errors import InputError, did_you_mean, listing
+from quarterclose.settings.model import Settings
+from quarterclose.settings.pricing import Pricing
+from quarterclose.tasks.ifrs17.opening import Published
+from quarterclose.tasks.scoring.premiums import with_premiums
+from quarterclose.tasks.training.factors import aligned
+from quarterclose.warehouse.database import read_table
+from quarterclose.warehouse.runs import Run
+
+QUOTED = [
+    "row",
+    "policy_id",
+    "segment",
+    "exposure",
+    "frequency",
+    "severity",
+    "expected_claims",
+    "technical_premium",
+    "premium",
+    "adequacy",
+    "decision",
+    "reasons",
+]
+UNFAMILIAR = {
+    "unseen": "is new to the model",
+    "missing": "is missing",
+    "outside": "is outside the model's range",
+}
+
+
+def quote_risks(risks: pl.DataFrame, run: Run, settings: Settings) -> pl.DataFrame:
+    models = read_table(Published.of(run).run.database, "models")
+    segments = models["segment"].unique().sort().to_list()
+    if not segments:
+        raise InputError(
+            f"Run {run.id} has no pricing model. It needs claims that name their policies."
+        )
+    if len(segments) == 1:
+        risks = risks.with_columns(pl.col("segment").fill_null(segments[0]))
+    if risks["segment"].has_nulls():
+        raise InputError(
+            f"Each risk needs a segment: {listing(segments)}. Add the column, or "
+            "--set constants.segment=NAME."
+        )
+    quotes = []
+    for (segment,), rows in risks.with_row_index("order").group_by("segment"):
+        if segment not in segments:
+            raise InputError(
+                f"Row {rows['row'][0]}: there is no model for "
+                f"'{segment}'. {did_you_mean(segment, segments)}"
+            )
+        tariff = Tariff.from_frame(models.filter(segment=segment))
+        basis = read_table(run.database, "pricing_basis", segment).row(0, named=True)
+        quotes.append(_quote(rows, tariff, basis, run, settings.for_segment(segment).pricing))
+    return pl.concat(quotes).sort("order").select(QUOTED)
+
+
+def _quote(
+    rows: pl.DataFrame, tariff: Tariff, basis: dict[str, float], run: Run, pricing: Pricing
+) -> pl.DataFrame:
+    factors = aligned(rows, tariff.factors)
+    frequency, severity = tariff.predict(factors)
+    # With no dates, cover is for a year from the valuation date.
+    term = (TERM_DAYS / DAYS_A_YEAR).fill_null(1.0)
+    if (backwards := rows.filter(term <= 0)).height:
+        raise InputError(
+            f"Row {backwards['row'][0]}: expiry_date is before inception_date. Correct it."
+        )
+    mid_term = years_after(pl.col("inception_date"), run.as_of).fill_null(0.0) + term / 2
+    level = basis["cost_level"] * (1 + basis["future_inflation"]) ** mid_term
+    stated = rows.get_column(f"{FACTOR_PREFIX}limit", default=pl.Series([None])).cast(
+        pl.Float64, strict=False
+    )
+    limit = pl.when(pl.lit(stated) > 0).then(pl.lit(stated))
+    priced = rows.with_columns(
+        pl.col("exposure").fill_null(term),
+        frequency=frequency,
+        severity=pl.min_horizontal(pl.Series(severity) * level, limit),
+        relativity=frequency * severity / basis["average_cost"],
+        unfamiliar=_unfamiliar(tariff, factors),
+        factors=main_factors(
+            factors,
+            tariff.frequency.contributions(factors) + tariff.severity.contributions(factors),
+        )
+        if factors.width
+        else pl.lit(None, pl.String),
+    ).with_columns(expected_claims=pl.col("exposure") * pl.col("frequency") * pl.col("severity"))
+    # An acquisition cost that is not given is the book's usual share of the technical premium.
+    ratio = basis["acquisition_ratio"]
+    net = with_premiums(priced.with_columns(acquisition_cost=0.0), pricing)["technical_premium"]
+    room = 1 - pricing.expense_ratio - pricing.profit_margin
+    usual = net * ratio * room / max(room - ratio, 0.01)
+    priced = with_premiums(
+        priced.with_columns(pl.col("acquisition_cost").fill_null(usual)), pricing
+    )
+    return decide(
+        priced, Appetite(**pricing.model_dump(include=set(Appetite.__dataclass_fields__)))
+    ).select("order", *QUOTED)
+
+
+def _unfamiliar(tariff: Tariff, factors: pl.DataFrame) -> pl.Series:
+    """The frequency model has seen every policy, where severity has seen only those with claims."""
+    text = pl.format(
+        "{} {}", "factor", pl.col("kind").replace_strict(UNFAMILIAR, return_dtype=pl.String)
+    )
+    odd = tariff.frequency.oddities(factors).group_by("row").agg(text=text.str.join(", "))
+    rows = pl.int_range(factors.height, eager=True)
+    return rows.replace_strict(odd["row"], odd["text"], default=None, return_dtype=pl.String)
