@@ -85,7 +85,7 @@ class Step:
         self.task, self.scope, self.seconds = task, scope, seconds
         self.status = "reused" if reused else "computed"
         self.key, self.facts, self.notes = stored.key, stored.facts, stored.notes
-        self.table = stored.table
+        self.table, self.tables = stored.table, stored.tables
 
 
 def stack(steps: Iterable[Step], table: str) -> Stack:

@@ -107,6 +107,7 @@ class Stored:
         self.facts: dict[str, Any] = record["facts"]
         self.notes = [Note(*note) for note in record["notes"]]
         self._digests: dict[str, str] = record["digests"]
+        self.tables = set(self._digests)
         self._segment_digests: dict[str, dict[str, str]] = record["segment_digests"]
 
     def table(self, name: str, segment: str | None = None) -> Table:

@@ -14,6 +14,7 @@ from quarterclose.tasks.ifrs17.measurement import carried
 from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Note, Output
 
+ROLLED_CARRIED: list[str] = []
 TABLES = ["remaining_coverage", "incurred_claims", "claims_cash_flows", "discount_curve"]
 
 
