@@ -2,8 +2,8 @@
 
 import polars as pl
 
+from quarterclose.actuarial.ifrs17.accounts import BASE_KEY, KIND
 from quarterclose.actuarial.ifrs17.booking import BALANCE
-from quarterclose.actuarial.ifrs17.journal import LIABILITY_ACCOUNTS
 
 CONTROLS = pl.Schema(
     {
@@ -37,8 +37,8 @@ def ledger_controls(
     balances: pl.DataFrame, movements: pl.DataFrame, journal: pl.DataFrame
 ) -> pl.DataFrame:
     change = balances.with_columns(amount=pl.col("closing") - pl.col("opening"))
-    account = pl.col("component").replace_strict(LIABILITY_ACCOUNTS, return_dtype=pl.String)
-    postings = journal.filter(pl.col("account").is_in(list(LIABILITY_ACCOUNTS.values())))
+    account = pl.col("component")
+    postings = journal.filter(KIND == "contracts").with_columns(account=BASE_KEY)
     return pl.concat(
         [
             agree("Opening plus movements equals closing", change, movements, BALANCE),

@@ -11,6 +11,8 @@ from quarterclose.warehouse.store import Output
 
 # Unrounded totals are sums of floats, so they may differ by less than half a cent.
 TOLERANCE, RELATIVE_TOLERANCE = 0.005, 1e-12
+# The published tables that the next close's journal opens from.
+LEDGER_CARRIED: list[str] = []
 
 
 @step_task("journal")

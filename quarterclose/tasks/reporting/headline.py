@@ -3,6 +3,7 @@
 import polars as pl
 
 from quarterclose.actuarial.ifrs17 import journal
+from quarterclose.actuarial.ifrs17.accounts import PROFIT_OR_LOSS
 from quarterclose.actuarial.ifrs17.roll_forward import COMPONENTS
 
 FIGURES = {
@@ -38,15 +39,15 @@ def headline(tables: dict[str, pl.DataFrame]) -> pl.DataFrame:
             opening_liability=pl.col("opening").sum(),
         )
     )
-    line = journal.STATEMENT_LINE
+    line = journal.STEP_KIND
     results = (
         tables["movements"]
         .group_by("segment")
         .agg(
-            revenue=-amount.filter(line == journal.REVENUE).sum(),
-            service_expense=amount.filter(line == journal.SERVICE_EXPENSE).sum(),
-            finance_expense=amount.filter(line == journal.FINANCE_EXPENSE).sum(),
-            result=-amount.filter(line != journal.CASH).sum(),
+            revenue=-amount.filter(line == "revenue").sum(),
+            service_expense=amount.filter(line == "service_expense").sum(),
+            finance_expense=amount.filter(line == "finance").sum(),
+            result=-amount.filter(line.is_in(PROFIT_OR_LOSS)).sum(),
         )
     )
     segment = pl.col("segment")

@@ -4,6 +4,7 @@ import polars as pl
 
 from quarterclose.actuarial.pricing.tariff import MODELS
 from quarterclose.tasks.ifrs17.measurement import CARRIED
+from quarterclose.tasks.ifrs17.roll_forward import ROLLED_CARRIED
 from quarterclose.tasks.reporting.headline import headline
 from quarterclose.tasks.scoring.premiums import PREMIUMS
 from quarterclose.tasks.scoring.reserve_tables import RESERVES, SUMMARY
@@ -28,7 +29,7 @@ PUBLISHED = {
         "diagnostics",
         "residuals",
     ],
-    "aggregate": ["reserve_quantiles"],
+    "aggregate": ["reserve_quantiles", "entity_risk"],
     "train": ["models", "model_scores", "relativities", "lift", "drift"],
     "price": ["premiums", "pricing_basis"],
     "underwrite": [
@@ -40,7 +41,15 @@ PUBLISHED = {
         "aggregate_losses",
     ],
     "measure": [*CARRIED, "risk_adjustment"],
-    "roll forward": ["balances", "movements", "actual_vs_expected"],
+    "roll forward": [
+        "groups",
+        "balances",
+        "movements",
+        "analysis",
+        "claims_position",
+        "actual_vs_expected",
+        *ROLLED_CARRIED,
+    ],
     "journal": ["journal", "controls"],
 }
 # Present though empty when their stage is skipped, so that a query on them still runs.
@@ -58,9 +67,10 @@ def step_tables(steps: list[Step]) -> dict[str, pl.DataFrame]:
     tables = {}
     for task, names in PUBLISHED.items():
         own = [step for step in steps if step.task == task and not step.scope.opening]
-        for name in names if own else []:
-            table = stack(own, name) if own[0].scope.segment else own[0].table(name)
-            tables[name] = table.read()
+        for name in names:
+            if having := [step for step in own if name in step.tables]:
+                table = stack(having, name) if having[0].scope.segment else having[0].table(name)
+                tables[name] = table.read()
     ingested = {
         step.task.removeprefix("ingest "): step.table("columns")
         for step in steps
