@@ -106,7 +106,7 @@ def solve(sample: Sample, terms: list[Term], *, stepped: bool) -> Solution:
     # The faint penalty on free blocks only settles factors that repeat one another.
     faint = 1e-10 * information.sum()
     penalty = np.where(shrunk, max(30 * family.dispersion(slope, information), faint), faint)
-    freedom = np.zeros(len(blocks))
+    freedom: np.ndarray = np.zeros(len(blocks))
     for step in range(MOST_STEPS):
         gram, score = _normal_equations(terms, bases, spans, slope, information)
         right = gram @ beta + score
@@ -133,7 +133,7 @@ def solve(sample: Sample, terms: list[Term], *, stepped: bool) -> Solution:
         beta, eta = proposal, moved
         slope, information = sample.working(eta)
         # With estimated penalties, a gain far inside the noise is not worth another pass.
-        if change < 1e-7 or (shrunk.any() and step > 2 and before - after < 0.02 * scale):
+        if change < 1e-7 or (shrunk.any() and step > 2 and before - after < 0.1 * scale):
             break
     else:
         sample.notes.append(f"The additive fit had not converged after {MOST_STEPS} steps.")
@@ -148,7 +148,7 @@ def _inverse(matrix: Floats) -> Floats:
 
     factor, failed = lapack.dpotrf(matrix, lower=True)
     if failed:
-        return np.linalg.pinv(matrix, hermitian=True)
+        return np.linalg.pinv(matrix, hermitian=True).astype(float)
     lower = lapack.dpotri(factor, lower=True)[0]
     return lower + np.tril(lower, -1).T
 

@@ -25,32 +25,43 @@ CHECK_EVERY = 5
 
 @dataclass(frozen=True)
 class Recipe:
+    """`lasso` is the excess of claims that a leaf must show before it moves at all."""
+
     depth: int
     rate: float
     from_gam: bool = False
     columns: float = 0.7
-    rows: float = 0.8
-    leaf: float = 10
-    ridge: float = 30
-    most_rounds: int = 1500
-    patience: int = 40
+    rows: float = 1
+    leaf: float = 3
+    ridge: float = 10
+    lasso: float = 0
+    bins: int = 2048
+    most_rounds: int = 1000
+    patience: int = 25
 
 
-QUICK = Recipe(3, 0.15, columns=1, rows=1, most_rounds=200, patience=10)
+QUICK = Recipe(
+    3, 0.2, columns=1, leaf=10, ridge=30, lasso=2, bins=256, most_rounds=120, patience=10
+)
+SMALL = [
+    Recipe(2, 0.1, rows=0.8, lasso=3),
+    Recipe(4, 0.06, rows=0.8, leaf=10, ridge=30),
+    Recipe(5, 0.07, lasso=8),
+    Recipe(4, 0.08, from_gam=True, rows=0.8, lasso=8),
+]
+LARGE = [
+    Recipe(8, 0.04, leaf=1, ridge=5, lasso=10),
+    Recipe(6, 0.08, leaf=1, ridge=5, lasso=8),
+    Recipe(7, 0.08, from_gam=True, lasso=10),
+]
 
 
 def recipes(sample: Sample) -> list[Recipe]:
     """What is worth trying: more claims support deeper trees."""
     if sample.options.effort == "quick":
         return [QUICK]
-    if len(sample.actual) >= 300_000 and np.count_nonzero(sample.actual) >= 5000:
-        return [Recipe(5, 0.1), Recipe(8, 0.05), Recipe(7, 0.05, from_gam=True)]
-    return [
-        Recipe(2, 0.08),
-        Recipe(4, 0.04),
-        Recipe(3, 0.03, from_gam=True),
-        Recipe(6, 0.03, from_gam=True),
-    ]
+    large = len(sample.actual) >= 300_000 and np.count_nonzero(sample.actual) >= 5000
+    return LARGE if large else SMALL
 
 
 @dataclass(frozen=True)
@@ -97,8 +108,10 @@ class _Run:
             "base_score": 0,
             "max_depth": recipe.depth,
             "eta": recipe.rate,
-            "colsample_bytree": 1,
-            "colsample_bynode": recipe.columns,
+            "colsample_bytree": recipe.columns,
+            "max_bin": recipe.bins,
+            "max_cat_to_onehot": MANY_LEVELS + 1,
+            "alpha": recipe.lasso,
             "subsample": recipe.rows,
             "min_child_weight": recipe.leaf,
             "lambda": recipe.ridge,

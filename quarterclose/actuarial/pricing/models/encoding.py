@@ -30,7 +30,7 @@ class Factor:
     def read(self, factors: pl.DataFrame) -> pl.Series:
         if self.name not in factors.columns:
             raise ValueError(f"the model needs the factor {self.name!r}")
-        column = factors[self.name]
+        column = _column(factors, self.name)
         return _numbers(column) if self.levels is None else column.cast(pl.String)
 
     def encode(self, factors: pl.DataFrame) -> Floats:
@@ -44,21 +44,22 @@ class Factor:
 def learn(experience: Experience, notes: list[str]) -> list[Factor]:
     """Leave out factors that never vary, and text that names a policy instead of a class."""
     factors = []
-    for column in experience.factors.iter_columns():
+    for name in experience.factors.columns:
+        column = _column(experience.factors, name)
         numeric = column.dtype.is_numeric()
         values = _numbers(column) if numeric else column.cast(pl.String)
         distinct = values.n_unique()
         if distinct < 2:
-            notes.append(f"Factor {column.name} is left out: it never varies.")
+            notes.append(f"Factor {name} is left out: it never varies.")
         elif numeric:
             low, middle, high = np.nanquantile(values.to_numpy(), [0, 0.5, 1]).tolist()
-            factors.append(Factor(column.name, None, [], low, high, middle, values.has_nulls()))
+            factors.append(Factor(name, None, [], low, high, middle, values.has_nulls()))
         elif distinct > max(50, 0.9 * len(values)):
-            notes.append(f"Factor {column.name} is left out: nearly every row has its own level.")
+            notes.append(f"Factor {name} is left out: nearly every row has its own level.")
         else:
-            factors.append(_categorical(values, experience))
+            factors.append(_categorical(name, values, experience))
             if rare := len(factors[-1].rare):
-                notes.append(f"Factor {column.name}: the {rare:,} smallest levels are pooled.")
+                notes.append(f"Factor {name}: the {rare:,} smallest levels are pooled.")
     return factors
 
 
@@ -91,12 +92,17 @@ def oddities(known: list[Factor], factors: pl.DataFrame) -> pl.DataFrame:
     return pl.concat(found).sort("row", maintain_order=True)
 
 
+def _column(factors: pl.DataFrame, name: str) -> pl.Series:
+    """Renamed, since Polars reads some names as patterns."""
+    return factors.get_column(name).alias("value")
+
+
 def _numbers(column: pl.Series) -> pl.Series:
     numbers = column.cast(pl.Float64, strict=False)
     return numbers.set(~numbers.is_finite().fill_null(False), None)
 
 
-def _categorical(column: pl.Series, experience: Experience) -> Factor:
+def _categorical(name: str, column: pl.Series, experience: Experience) -> Factor:
     rows = {
         "level": column.fill_null(MISSING),
         "actual": experience.actual,
@@ -113,5 +119,5 @@ def _categorical(column: pl.Series, experience: Experience) -> Factor:
     ordinary = float(np.argmin(gap + 1 / np.sqrt(share * len(column))))
     rare = totals["level"][MOST_LEVELS:].to_list()
     return Factor(
-        column.name, kept["level"].to_list(), rare, 0, len(kept) - 1, ordinary, column.has_nulls()
+        name, kept["level"].to_list(), rare, 0, len(kept) - 1, ordinary, column.has_nulls()
     )

@@ -18,6 +18,7 @@ from quarterclose.actuarial.pricing.models.gaussian_process import fit_process
 from quarterclose.actuarial.pricing.models.glm import fit_glm, fit_tariff, flat_tariff
 from quarterclose.actuarial.pricing.models.model import Constant, Model, Predictor, Sample
 from quarterclose.actuarial.pricing.models.network import fit_network
+from quarterclose.actuarial.pricing.models.threads import single_blas
 
 MODELS = (
     "constant",
@@ -89,10 +90,7 @@ def fit(name: str, experience: Experience, options: Options | None = None) -> Mo
             notes.append("There is no factor to learn from, so the model is a constant.")
         return Model(name, rows.target, [], Constant(level), 0.0, notes, parts, {}, tariff)
 
-    from threadpoolctl import threadpool_limits
-
-    # The matrices are small, and one thread keeps sums in the same order on any machine.
-    with threadpool_limits(1, user_api="blas"):
+    with single_blas():
         contest = _Contest(
             sample, validation_folds(rows, options) if name in ("auto", "xgboost") else []
         )
@@ -248,7 +246,8 @@ def _weighted(experience: Experience, notes: list[str]) -> Experience:
     # A policy with no claims is no loss to a severity model.
     if lost or experience.target != "severity":
         notes.append(
-            f"{(~kept).sum():,} rows with no {weight} or no actual value are dropped, with {lost:,.10g} {unit}."
+            f"{(~kept).sum():,} rows with no {weight} or no actual value are dropped, "
+            f"with {lost:,.10g} {unit}."
         )
     return experience.take(kept)
 
@@ -257,9 +256,8 @@ def _flat_level(rows: Experience, notes: list[str]) -> float:
     if rows.actual.sum() > 0:
         return family.balance(rows.target, np.zeros(len(rows)), rows.actual, rows.weight)
     counted = rows.target in family.COUNTED
-    notes.append(
-        f"There are no claims, so the rate is {'half a claim over all the exposure' if counted else 'next to nothing'}."
-    )
+    rate = "half a claim over all the exposure" if counted else "next to nothing"
+    notes.append(f"There are no claims, so the rate is {rate}.")
     return float(np.log(0.5 / rows.weight.sum() if counted else family.TINY))
 
 

@@ -24,7 +24,7 @@ def holdout(experience: Experience, seed: int = 0) -> Mask:
 
 
 def validation_folds(experience: Experience, options: Options) -> list[Mask]:
-    """The held-out rows of each fold, hashed apart from `holdout`. Empty if the data is too thin."""
+    """Each fold's held-out rows, hashed apart from `holdout`. Empty if the data is too thin."""
     latest = _latest(experience)
     if latest is not None:
         return [latest]

@@ -54,7 +54,9 @@ def _curve(factor: Factor, column: Floats, coded: bool) -> Term:
     size = len(points) + 1
     blocks = [(np.r_[position - 0.5, 0][:, None], True), additive.missing_block(size)]
     if len(points) > 2:
-        blocks.append((additive.waves(position, min(len(points), 10), 2), True))
+        # Cosines are flat at both ends, where a young driver's curve is steepest.
+        bend = np.r_[2 * (position - 0.5) ** 2, 0]
+        blocks.append((np.c_[bend, additive.waves(position, min(len(points), 10), 2)], True))
         blocks.append((additive.waves(position, min(len(points), 60 if coded else 30), 1), True))
     if coded:
         blocks.append((np.eye(size), True))

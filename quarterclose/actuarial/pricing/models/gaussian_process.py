@@ -33,7 +33,9 @@ class Kernel:
     def on(cls, features: Features, inducing: Floats, length: float) -> "Kernel":
         roots, vectors = np.linalg.eigh(_similarity(inducing, inducing, length))
         kept = roots > 1e-9 * roots[-1]
-        return cls(features, inducing, length, vectors[:, kept] / np.sqrt(roots[kept]))
+        # In the memory order of a loaded model, so that products round alike.
+        whitening = np.ascontiguousarray(vectors[:, kept] / np.sqrt(roots[kept]))
+        return cls(features, inducing, length, whitening)
 
     def project(self, factors: list[Factor], values: Floats) -> Floats:
         rows = self.features.of(factors, values)

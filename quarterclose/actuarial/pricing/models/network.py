@@ -29,7 +29,7 @@ class Network(Predictor):
         parts = [self.forward(self.features.of(factors, part)) for part in chunks(values)]
         return self.level + np.concatenate(parts)
 
-    def forward(self, rows: Floats) -> Floats:
+    def forward(self, rows: np.ndarray) -> Floats:
         for weights, biases in zip(self.weights[:-1], self.biases, strict=False):
             rows = np.tanh(rows @ weights + biases)
         return (rows @ self.weights[-1] + self.biases[-1]).ravel()
