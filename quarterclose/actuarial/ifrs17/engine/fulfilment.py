@@ -1,6 +1,7 @@
 """The present value of expected cash flows at each step of a period [33-36, B72, B96, B97]."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -90,6 +91,7 @@ class Values:
     remaining_locked: Floats
     closing: Floats
     closing_locked: Floats
+    revision_undiscounted: Floats
 
     @property
     def interest_unwind(self) -> Floats:
@@ -146,6 +148,7 @@ def value_flows(
         remaining_locked=left.locked(locked, numbers, end),
         closing=closing.current(period.curve, end),
         closing_locked=closing.locked(locked, numbers, end),
+        revision_undiscounted=closing.total() - left.total(),
     )
     return values, closing.table
 
@@ -164,14 +167,19 @@ def new_risk_adjustment(period: Period, groups: Groups) -> Floats:
     return totals(positions(contracts, groups.ids), column(contracts, "ra"), len(groups.ids))
 
 
-def accretion(
-    opening: State, period: Period, groups: Groups, locked: Curves, rates: Curves
-) -> tuple[Floats, Floats, Floats]:
-    """Interest to the close on the curves `rates` [44(b), B72(b)].
+class Accretion(NamedTuple):
+    """Interest to the close, which new business earns from its own time of recognition."""
 
-    That on one unit held since the opening; that on the new flows' values, by kind; and that on
-    the new risk adjustment. New business earns it from its own time of recognition.
-    """
+    rate: Floats  # on one unit held since the opening
+    on_new_flows: Floats  # by kind
+    on_new_ra: Floats
+
+
+def accretion(
+    opening: State, period: Period, groups: Groups, locked: Curves, csm_rates: Curves | None = None
+) -> Accretion:
+    """Interest for the margin, on `csm_rates` or else the locked-in curves [44(b), B72(b)]."""
+    rates = csm_rates or locked
     size, numbers = len(groups.ids), rates.find(groups.curve_keys)
 
     def interest(group: Integers, since: ArrayLike) -> Floats:
@@ -182,7 +190,7 @@ def accretion(
     contracts = period.new_contracts
     owner = positions(contracts, groups.ids)
     on_ra = interest(owner, recognition(contracts, opening.time, period.end))
-    return (
+    return Accretion(
         interest(np.arange(size), opening.time),
         new.total(value * interest(new.group, since)),
         totals(owner, column(contracts, "ra") * on_ra, size),

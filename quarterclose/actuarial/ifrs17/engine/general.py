@@ -8,6 +8,7 @@ from quarterclose.actuarial.curves import Curve, Curves
 from quarterclose.actuarial.ifrs17.engine.fulfilment import (
     BENEFITS,
     NET,
+    Accretion,
     Flows,
     Groups,
     Values,
@@ -54,26 +55,30 @@ def roll_general(
     """
     groups = Groups.of(opening, period)
     values, flows = value_flows(opening, period, groups, locked)
-    rate, on_flows, on_ra = accretion(opening, period, groups, locked, csm_rates or locked)
-    pnl, opening_oci, closing_oci = split_finance(values, oci)
-    finance = Finance(
+    finance = locked_in_finance(values, accretion(opening, period, groups, locked, csm_rates), oci)
+    result = roll_margin(groups, values, new_risk_adjustment(period, groups), finance)
+    return close(period, groups, result, flows)
+
+
+def locked_in_finance(values: Values, interest: Accretion, oci: bool) -> Finance:
+    """Financial changes are finance; the margin moves at locked-in rates [B72, B96, B97]."""
+    pnl, opening_oci, closing_oci = _split_finance(values, oci)
+    return Finance(
         interest_unwind=values.interest_unwind @ NET,
         market_change=values.market_change @ NET,
         current_less_locked=values.current_less_locked @ NET,
         future_service=values.revision @ NET,
         benefits_unwind=values.interest_unwind @ BENEFITS,
         benefits_market_change=values.market_change @ BENEFITS,
-        csm_rate=rate,
-        new_margin_interest=-(on_flows @ NET + on_ra),
+        csm_rate=interest.rate,
+        new_margin_interest=-(interest.on_new_flows @ NET + interest.on_new_ra),
         pnl=pnl,
         opening_oci=opening_oci,
         closing_oci=closing_oci,
     )
-    result = roll_margin(groups, values, new_risk_adjustment(period, groups), finance)
-    return close(period, groups, result, flows)
 
 
-def split_finance(values: Values, oci: bool) -> tuple[Floats, Floats, Floats]:
+def _split_finance(values: Values, oci: bool) -> tuple[Floats, Floats, Floats]:
     """Finance on the present value in profit or loss; the opening and closing OCI [88, B130]."""
     if oci:
         opening = values.opening - values.opening_locked

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from quarterclose.actuarial.arrays import Floats, divide
 from quarterclose.actuarial.ifrs17.engine.fulfilment import (
@@ -21,6 +22,8 @@ from quarterclose.actuarial.ifrs17.engine.fulfilment import (
 from quarterclose.actuarial.ifrs17.engine.state import BALANCES, Period, Roll, State
 from quarterclose.actuarial.ifrs17.engine.tables import column
 from quarterclose.errors import InputError
+
+Figures = dict[str, Floats]
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,11 @@ def coverage_share(given: pl.DataFrame) -> Floats:
     return divide(units, units + future, otherwise=1.0)
 
 
-def experience(given: pl.DataFrame, released: Floats) -> dict[str, Floats]:
+def cover_ended(given: pl.DataFrame) -> NDArray[np.bool_]:
+    return column(given, "future_coverage_units") == 0
+
+
+def experience(given: pl.DataFrame, released: Floats) -> Figures:
     """Actual amounts, and their variances split between future and current service [B96, B97]."""
     premium = column(given, "actual_premium", released[:, PREMIUM])
     acquisition = column(given, "actual_acquisition", released[:, ACQUISITION])
@@ -78,96 +85,98 @@ def experience(given: pl.DataFrame, released: Floats) -> dict[str, Floats]:
     }
 
 
-def roll_margin(groups: Groups, values: Values, new_ra: Floats, finance: Finance) -> pl.DataFrame:
-    """New business, interest, the loss allocation, changes in estimates and last the release."""
-    given, share = groups.given, coverage_share(groups.given)
-    ended = column(given, "future_coverage_units") == 0
+def measure_changes(groups: Groups, values: Values, new_ra: Floats, finance: Finance) -> Figures:
+    """The opening balances and every movement that does not depend on the margin."""
+    given = groups.given
     actual = experience(given, values.released)
-    opening_ra, opening_csm, opening_loss = map(groups.balance, ("ra", "csm", "loss_component"))
     closing_ra = column(given, "ra")
     unrevised_ra = column(given, "ra_before_revision", closing_ra)
-    ra_released = opening_ra + new_ra - unrevised_ra
-
-    # New business [38, 47]. Only the part of its margin that became CSM earns interest.
-    new_fcf = values.new @ NET + new_ra
-    new_csm, new_loss = absorb(opening_csm, opening_loss, new_fcf)
-    csm, loss = np.maximum(opening_csm + new_csm, 0.0), np.maximum(opening_loss + new_loss, 0.0)
-    interest = opening_csm * finance.csm_rate
-    interest = interest + divide(new_csm, -new_fcf) * finance.new_margin_interest
-    csm_interest = np.where(csm > 0, np.maximum(interest, -csm), 0.0)
-
-    # The loss component shares in finance [51(c)], then in claims and risk released [51(a), (b)].
-    ratio = np.clip(
-        divide(loss, (values.opening + values.new) @ BENEFITS + opening_ra + new_ra), 0, 1
-    )
-    loss_unwind = np.maximum(ratio * finance.benefits_unwind, -loss)
-    loss_rate_change = np.maximum(ratio * finance.benefits_market_change, -(loss + loss_unwind))
-    loss = loss + loss_unwind + loss_rate_change
-    served = actual["expected_claims"] + ra_released
-    to_serve = served + values.remaining @ SERVICE + unrevised_ra
-    allocated = loss * np.where(to_serve > 0, np.clip(divide(served, to_serve), 0, 1), share)
-
-    future_pv = finance.future_service + actual["future_service_variance"]
-    future_ra = closing_ra - unrevised_ra
-    csm, loss = csm + csm_interest, loss - allocated
-    future_csm, future_loss = absorb(csm, loss, future_pv + future_ra)
-    csm, loss = csm + future_csm, loss + future_loss
-    last_allocation = np.where(ended, loss, 0.0)  # nothing outlives the cover [52]
-
     # Acquisition cash flows, undiscounted and as now expected, come back through revenue [B125].
     unamortised = (
         groups.balance("acquisition_unamortised")
-        + values.new_undiscounted[:, ACQUISITION]
-        + values.revision[:, ACQUISITION]
+        + (values.new_undiscounted + values.revision_undiscounted)[:, ACQUISITION]
         + (actual["acquisition_paid"] - values.released[:, ACQUISITION])
         - actual["acquisition_experience"]
     )
-    recovered = unamortised * np.where(ended, 1.0, column(given, "acquisition_share", share))
-    figures = {
+    share = column(given, "acquisition_share", coverage_share(given))
+    recovered = unamortised * np.where(cover_ended(given), 1.0, share)
+    return {
         "opening_pv": values.opening @ NET,
-        "opening_ra": opening_ra,
-        "opening_csm": opening_csm,
-        "opening_loss_component": opening_loss,
+        **{f"opening_{name}": groups.balance(name) for name in ("ra", "csm", "loss_component")},
         "opening_oci": finance.opening_oci,
         "new_inflows": -values.new[:, PREMIUM],
         "new_outflows": values.new @ BENEFITS,
         "new_acquisition": values.new[:, ACQUISITION],
+        "new_pv": values.new @ NET,
         "new_ra": new_ra,
-        "new_csm": new_csm,
-        "new_loss": new_loss,
         "interest_unwind": finance.interest_unwind,
         "market_change": finance.market_change,
         "current_less_locked": finance.current_less_locked,
-        "csm_interest": csm_interest,
-        "loss_unwind": loss_unwind,
-        "loss_rate_change": loss_rate_change,
         **actual,
-        "future_service_pv": future_pv,
-        "future_service_ra": future_ra,
-        "future_service_csm": future_csm,
-        "future_service_loss": future_loss,
-        "ra_released": ra_released,
-        "csm_released": csm * share,
-        "loss_allocated": allocated + last_allocation,
+        "future_service_pv": finance.future_service + actual["future_service_variance"],
+        "future_service_ra": closing_ra - unrevised_ra,
+        "ra_released": groups.balance("ra") + new_ra - unrevised_ra,
         "acquisition_recovered": recovered,
-        "pnl_finance": finance.pnl + csm_interest,
         "oci_expense": finance.closing_oci - finance.opening_oci,
         "closing_pv": values.closing @ NET,
         "closing_ra": closing_ra,
-        "closing_csm": csm * (1 - share),
-        "closing_loss_component": loss - last_allocation,
         "closing_acquisition_unamortised": unamortised - recovered,
         "closing_oci": finance.closing_oci,
     }
-    return with_totals(pl.DataFrame({"group_id": groups.ids, **figures}))
+
+
+def roll_margin(groups: Groups, values: Values, new_ra: Floats, finance: Finance) -> pl.DataFrame:
+    """New business, interest, the loss allocation, changes in estimates and last the release."""
+    known, share = measure_changes(groups, values, new_ra, finance), coverage_share(groups.given)
+    csm, loss = known["opening_csm"], known["opening_loss_component"]
+
+    # New business [38, 47]. Only the part of its margin that became CSM earns interest.
+    new_fcf = known["new_pv"] + new_ra
+    new_csm, new_loss = absorb(csm, loss, new_fcf)
+    interest = csm * finance.csm_rate + divide(new_csm, -new_fcf) * finance.new_margin_interest
+    csm, loss = csm + new_csm, loss + new_loss
+    csm_interest = np.where(csm > 0, np.maximum(interest, -csm), 0.0)
+
+    # The loss component shares in finance [51(c)], then in claims and risk released [51(a), (b)].
+    outgo = (values.opening + values.new) @ BENEFITS + known["opening_ra"] + new_ra
+    ratio = np.clip(divide(loss, outgo), 0.0, 1.0)
+    loss_unwind = np.maximum(ratio * finance.benefits_unwind, -loss)
+    loss_rate_change = np.maximum(ratio * finance.benefits_market_change, -(loss + loss_unwind))
+    loss = loss + loss_unwind + loss_rate_change
+    served = known["expected_claims"] + known["ra_released"]
+    left = values.remaining @ SERVICE + known["closing_ra"] - known["future_service_ra"]
+    expired = np.where(served + left > 0, np.clip(divide(served, served + left), 0.0, 1.0), share)
+    allocated = loss * expired
+
+    csm, loss = csm + csm_interest, loss - allocated
+    increase = known["future_service_pv"] + known["future_service_ra"]
+    future_csm, future_loss = absorb(csm, loss, increase)
+    csm, loss = csm + future_csm, loss + future_loss
+    last_allocation = np.where(cover_ended(groups.given), loss, 0.0)  # nil at the end [52]
+    margin = {
+        "new_csm": new_csm,
+        "new_loss": new_loss,
+        "csm_interest": csm_interest,
+        "loss_unwind": loss_unwind,
+        "loss_rate_change": loss_rate_change,
+        "loss_allocated": allocated + last_allocation,
+        "future_service_csm": future_csm,
+        "future_service_loss": future_loss,
+        "csm_released": csm * share,
+        "pnl_finance": finance.pnl + csm_interest,
+        "closing_csm": csm * (1 - share),
+        "closing_loss_component": loss - last_allocation,
+    }
+    return with_totals(pl.DataFrame({"group_id": groups.ids, **known, **margin}))
 
 
 def with_totals(result: pl.DataFrame) -> pl.DataFrame:
     """The subtotals of the statements [80, 83-85, B124]."""
     add, col = pl.sum_horizontal, pl.col
+    expenses = ["incurred_claims", "acquisition_amortised", "onerous_losses"]
+    expenses += ["default_risk"] if "default_risk" in result else []
     return (
         result.with_columns(
-            new_pv=add("new_inflows", "new_outflows", "new_acquisition"),
             finance_pv=add("interest_unwind", "market_change", "current_less_locked"),
             acquisition_amortised=add("acquisition_recovered", "acquisition_experience"),
             onerous_losses=add("new_loss", "future_service_loss"),
@@ -180,8 +189,7 @@ def with_totals(result: pl.DataFrame) -> pl.DataFrame:
             closing_total=add("closing_pv", "closing_ra", "closing_csm"),
         )
         .with_columns(
-            service_expense=add("incurred_claims", "acquisition_amortised", "onerous_losses")
-            - col("loss_allocated"),
+            service_expense=add(expenses) - col("loss_allocated"),
             opening_lrc=col("opening_total") - col("opening_loss_component"),
             closing_lrc=col("closing_total") - col("closing_loss_component"),
         )

@@ -22,7 +22,7 @@ FLOWS = pl.Schema(
         "amount": pl.Float64,
     }
 )
-NEW_FLOWS = pl.Schema({**FLOWS, "recognised": pl.Float64})
+NEW_FLOWS = pl.Schema([*FLOWS.items(), ("recognised", pl.Float64())])
 NEW_CONTRACTS = pl.Schema({"group_id": pl.String, "recognised": pl.Float64, "ra": pl.Float64})
 # The liability is pv + ra + csm, of which `loss_component` is a part. `oci` is accumulated expense.
 BALANCES = ("pv", "ra", "csm", "loss_component", "acquisition_unamortised", "oci")

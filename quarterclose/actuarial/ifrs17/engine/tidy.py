@@ -10,7 +10,8 @@ from quarterclose.actuarial.ifrs17.engine.tables import stacked
 def movements(roll: Roll) -> pl.DataFrame:
     """`group_id`, `component` (`lrc`, `loss_component`), `step`, `amount` [100, 103, 105].
 
-    Each component's steps add up to its closing balance less its opening one.
+    Each component's steps add up to its closing balance less its opening one. Reinsurance held
+    has one more step, `default_risk`.
     """
     parts = {
         "lrc": {
@@ -31,6 +32,8 @@ def movements(roll: Roll) -> pl.DataFrame:
             "rate_change": col("loss_rate_change"),
         },
     }
+    if "default_risk" in roll.result:
+        parts["lrc"]["default_risk"] = col("default_risk")
     return stacked(roll.result, "component", "step", parts)
 
 
@@ -59,10 +62,10 @@ def analysis(roll: Roll, future_units: pl.DataFrame | None = None) -> pl.DataFra
 
     def future_service(name: str) -> dict[str, pl.Expr]:
         whole = col(f"future_service_{name}")
-        return {
-            "changes_adjusting_csm": whole * (1 - to_loss),
-            "changes_not_adjusting_csm": whole * to_loss,
-        }
+        outside = whole * to_loss
+        if "default_risk" in roll.result:  # held: both items concern the recoveries alone
+            outside = (col("future_service_loss") + col("default_risk")) * float(name == "pv")
+        return {"changes_adjusting_csm": whole - outside, "changes_not_adjusting_csm": outside}
 
     parts = {
         "pv": block(
