@@ -1,18 +1,29 @@
-"""The journal task: the whole book's entries, and the controls over them."""
+"""The journal task: the whole book's entries, statements and disclosures, and their controls."""
+
+from collections.abc import Iterator
+from datetime import date
 
 import polars as pl
 
+from quarterclose.actuarial.ifrs17 import adjustments, controls
+from quarterclose.actuarial.ifrs17.accounts import Chart
 from quarterclose.actuarial.ifrs17.booking import BALANCE
-from quarterclose.actuarial.ifrs17.controls import agree, ledger_controls
-from quarterclose.actuarial.ifrs17.journal import post
-from quarterclose.errors import ControlError
+from quarterclose.actuarial.ifrs17.reporting import ANALYSIS, POSITION, Rolled, prepare
+from quarterclose.actuarial.ifrs17.roll_forward import CATCH_UP
+from quarterclose.errors import ControlError, listing
+from quarterclose.settings.ledger import Ledger
+from quarterclose.settings.model import Identity
 from quarterclose.tasks.steps import Scope, Step, stack, step_task
-from quarterclose.warehouse.store import Output
+from quarterclose.warehouse.store import Note, Output, Stack
 
-# Unrounded totals are sums of floats, so they may differ by less than half a cent.
-TOLERANCE, RELATIVE_TOLERANCE = 0.005, 1e-12
 # The published tables that the next close's journal opens from.
-LEDGER_CARRIED: list[str] = []
+LEDGER_CARRIED = ["trial_balance", "adjustments", "disclosures", "claims_history", "source_totals"]
+ROLLED = ["groups", "balances", "movements", "analysis", "claims_position"]
+
+
+def _stacked(steps: list[Step], name: str) -> Stack | None:
+    having = [step for step in steps if name in step.tables]
+    return stack(having, name) if having else None
 
 
 @step_task("journal")
@@ -25,83 +36,179 @@ def journal(
     rolled: list[Step],
     opened: Step | None,
 ) -> Step:
+    tables = {
+        **{name: _stacked(rolled, name) for name in ROLLED},
+        **{name: _stacked(measured, name) for name in ("incurred_claims", "remaining_coverage")},
+        "reserve_summary": _stacked(reserved, "reserve_summary"),
+        "reconciliation": validated.table("reconciliation"),
+        "used": known.table("used"),
+        "totals": known.table("totals"),
+        **{
+            f"previous_{name}": opened.table(name)
+            for name in ["balances", *LEDGER_CARRIED]
+            if opened and name in opened.tables
+        },
+    }
     return scope.run(
         "journal",
         _journal,
-        balances=stack(rolled, "balances"),
-        movements=stack(rolled, "movements"),
-        incurred=stack(measured, "incurred_claims"),
-        coverage=stack(measured, "remaining_coverage"),
-        reconciliation=validated.table("reconciliation"),
-        used=known.table("used"),
-        totals=known.table("totals"),
-        reserves=stack(reserved, "reserve_summary") if reserved else None,
-        previous=opened and opened.table("balances"),
+        as_of=scope.as_of,
+        book=scope.settings.book,
+        ledger=getattr(scope.settings, "ledger", Ledger()),
+        valued=sorted(step.scope.segment or "" for step in measured),
+        rolling=known.facts["with_triangles"],
+        **{name: table for name, table in tables.items() if table is not None},
     )
 
 
 def _journal(
-    balances: pl.DataFrame,
-    movements: pl.DataFrame,
-    incurred: pl.DataFrame,
-    coverage: pl.DataFrame,
-    reconciliation: pl.DataFrame,
-    used: pl.DataFrame,
-    totals: pl.DataFrame,
-    reserves: pl.DataFrame | None,
-    previous: pl.DataFrame | None,
+    as_of: date,
+    book: Identity,
+    ledger: Ledger,
+    valued: list[str],
+    rolling: list[str],
+    **tables: pl.DataFrame,
 ) -> Output:
-    def tie(
-        control: str, left: pl.DataFrame, right: pl.DataFrame, *columns: str, by: str = "segment"
-    ) -> pl.DataFrame:
-        size = float(left[columns[0]].abs().sum())
-        return agree(
-            control,
-            left.with_columns(amount=columns[0]),
-            right.with_columns(amount=columns[-1]),
-            [by],
-            max(TOLERANCE, RELATIVE_TOLERANCE * size),
-        )
-
-    entries = post(movements)
-    read = reconciliation.filter(status="read")
-    # What the valuation really took in, beside what validation set aside.
-    parts = pl.concat(
-        [
-            used,
-            reconciliation.filter(pl.col("status").is_in(["quarantined", "later"])).drop("status"),
-        ]
+    """`valued` are the segments measured from the book's own data; `rolling`, from triangles."""
+    groups = _groups(tables)
+    is_valued = pl.col("segment").is_in(valued)
+    position = tables.get("claims_position")
+    if position is None:
+        position = tables["incurred_claims"].with_columns(handling=0.0, allowance=0.0)
+    rolled = Rolled(
+        groups,
+        tables["balances"],
+        tables["movements"],
+        tables.get("analysis", ANALYSIS.to_frame()),
+        position.select(POSITION.names()),
+        imported=groups.filter(~is_valued)["group_id"],
     )
-    controls = [
-        tie("Rows read are used, quarantined or later", read, parts, "rows", by="source"),
-        tie("Amounts read are used, quarantined or later", read, parts, "amount", by="source"),
-        ledger_controls(balances, movements, entries),
-        tie("Claims paid by the groups agree with the source", totals, incurred, "paid"),
-        tie(
-            "Premiums of the groups agree with the source",
-            totals,
-            coverage,
-            "premium",
-            "premiums_received",
-        ),
-    ]
-    if reserves is not None:
-        controls.append(
-            tie("Groups' reserves add back to the selection", reserves, incurred, "reserve")
-        )
-    if previous is not None:
-        controls.append(
-            agree(
-                "Opening equals the previous closing",
-                balances.with_columns(amount="opening"),
-                previous.with_columns(amount="closing"),
-                BALANCE,
-            )
-        )
-    results = pl.concat(controls)
+    previous = {
+        name.removeprefix("previous_"): table
+        for name, table in tables.items()
+        if name.startswith("previous_")
+    }
+    requested = [each.model_dump() for each in ledger.adjustments]
+    chart = Chart(ledger.accounts, ledger.portfolio_accounts)
+    made = prepare(rolled, previous, chart, requested, as_of, book.year_end, book.decimals)
+
+    # The source is in each segment's own currency, and the journal in the book's.
+    is_foreign = (pl.col("currency") != (book.currency or "")).any().over("segment")
+    domestic = groups.filter(~pl.col("held")).filter(is_valued, ~is_foreign)
+    cash = _cash_controls(made["journal"], tables, domestic, rolling, 10.0**-book.decimals)
+    results = pl.concat([*_source_controls(tables), *cash, made["controls"]])
     if failed := results.filter(~pl.col("passed")).select("control", "largest_difference").rows():
         faults = "; ".join(
             f"{control} (out by {difference:,.4f})" for control, difference in failed
         )
         raise ControlError(f"A control failed, so nothing was published: {faults}.")
-    return Output({"journal": entries, "controls": results})
+    return Output(
+        made | {"controls": results, "source_totals": tables["totals"], "groups": groups},
+        _notes(ledger, groups, made["adjustments"], as_of),
+    )
+
+
+def _groups(tables: dict[str, pl.DataFrame]) -> pl.DataFrame:
+    """Every group with a balance. One that is not described is issued, under the PAA."""
+    key = ["segment", "group_id"]
+    usual = tables["balances"].select(
+        *key,
+        portfolio="segment",
+        model=pl.lit("paa"),
+        held=False,
+        currency=pl.lit(None, pl.String),
+    )
+    described = tables.get("groups", usual).select(usual.columns).cast(usual.schema)
+    return pl.concat([described, usual]).unique(key, keep="first", maintain_order=True)
+
+
+def _source_controls(tables: dict[str, pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    def tie(
+        control: str, left: pl.DataFrame, right: pl.DataFrame, *columns: str, by: str = "segment"
+    ) -> pl.DataFrame:
+        return controls.nearly_agree(
+            control,
+            left.with_columns(amount=columns[0]),
+            right.with_columns(amount=columns[-1]),
+            [by],
+        )
+
+    reconciliation, totals = tables["reconciliation"], tables["totals"]
+    read = reconciliation.filter(status="read")
+    # What the valuation really took in, beside what validation set aside.
+    aside = reconciliation.filter(pl.col("status").is_in(["quarantined", "later"]))
+    parts = pl.concat([tables["used"], aside.drop("status")])
+    yield tie("Rows read are used, quarantined or later", read, parts, "rows", by="source")
+    yield tie("Amounts read are used, quarantined or later", read, parts, "amount", by="source")
+    if "incurred_claims" in tables:
+        incurred, coverage = tables["incurred_claims"], tables["remaining_coverage"]
+        yield tie("Claims paid by the groups agree with the source", totals, incurred, "paid")
+        yield tie(
+            "Premiums of the groups agree with the source",
+            totals,
+            coverage,
+            "premium",
+            "premiums_received",
+        )
+        if (reserves := tables.get("reserve_summary")) is not None:
+            yield tie("Groups' reserves add back to the selection", reserves, incurred, "reserve")
+    if "previous_balances" in tables:
+        yield controls.agree(
+            "Opening equals the previous closing",
+            tables["balances"].with_columns(amount="opening"),
+            tables["previous_balances"].with_columns(amount="closing"),
+            BALANCE,
+        )
+
+
+def _cash_controls(
+    entries: pl.DataFrame,
+    tables: dict[str, pl.DataFrame],
+    groups: pl.DataFrame,
+    rolling: list[str],
+    unit: float,
+) -> Iterator[pl.DataFrame]:
+    def source_less(*earlier: pl.DataFrame) -> pl.DataFrame:
+        negated = (each.with_columns(-pl.exclude("segment")) for each in earlier)
+        return pl.concat([tables["totals"], *negated], how="diagonal_relaxed")
+
+    if groups.is_empty():
+        return
+    yield controls.cash_agrees(
+        "The period's cash in the journal agrees with the source",
+        entries.filter(~pl.col("step").str.ends_with(CATCH_UP)),
+        source_less(
+            tables["incurred_claims"].select("segment", paid="paid_before"),
+            tables["remaining_coverage"].select("segment", premium="premiums_received_before"),
+        ),
+        groups,
+        unit,
+    )
+    # A triangle's total also falls when an origin leaves it, which is no cash.
+    listed = groups.filter(~pl.col("segment").is_in(rolling))
+    if "previous_source_totals" in tables and listed.height:
+        yield controls.cash_agrees(
+            "Cash in the journal, with catch-ups, is the source's change since the last close",
+            entries,
+            source_less(tables["previous_source_totals"]),
+            listed,
+            unit,
+        )
+
+
+def _notes(ledger: Ledger, groups: pl.DataFrame, posted: pl.DataFrame, as_of: date) -> list[Note]:
+    notes = []
+    if count := posted.filter(as_of=as_of).height:
+        message = f"Manual adjustments posted or reversed in this period: {count:,}."
+        notes.append(Note("warning", message))
+    requested = [each.model_dump() for each in ledger.adjustments]
+    if missed := adjustments.never_posted(requested, posted, as_of):
+        message = (
+            f"ledger.adjustments, number {listing(missed)}: the period is past, and no close "
+            "posted the entry as it now stands. Close that period again, or date it in this one."
+        )
+        notes.append(Note("warning", message))
+    if unused := sorted(set(ledger.portfolio_accounts) - set(groups["portfolio"])):
+        message = f"ledger.portfolio_accounts names no portfolio of this close: {listing(unused)}."
+        notes.append(Note("warning", message))
+    return notes

@@ -1,10 +1,13 @@
 """The figures that a close is summed up in."""
 
+from datetime import date
+
 import polars as pl
 
-from quarterclose.actuarial.ifrs17 import journal
-from quarterclose.actuarial.ifrs17.accounts import PROFIT_OR_LOSS
+from quarterclose.actuarial.ifrs17.accounts import IS_HELD, KIND, PROFIT_OR_LOSS
+from quarterclose.actuarial.ifrs17.controls import DEBIT, MEASURED
 from quarterclose.actuarial.ifrs17.roll_forward import COMPONENTS
+from quarterclose.actuarial.ifrs17.subledger import Subledger, describe
 
 FIGURES = {
     "reserve": "Claims reserve, undiscounted",
@@ -13,78 +16,126 @@ FIGURES = {
     "lrc": "Remaining coverage",
     "loss_component": "Loss component",
     "liability": "Insurance contract liability",
+    "manual_liability": "Of which manual adjustments",
     "opening_liability": "Liability at opening",
+    "reinsurance_asset": "Reinsurance contract asset",
+    "net_liability": "Liability net of reinsurance",
     "revenue": "Insurance revenue",
     "service_expense": "Insurance service expense",
     "finance_expense": "Insurance finance expense",
+    "reinsurance_result": "Reinsurance result",
     "result": "Insurance result",
+    "manual_result": "Of which from manual adjustments",
+    "oci": "Other comprehensive income",
 }
 NEED_POLICIES = ["lrc", "loss_component", "revenue", "result"]
 NEED_CLAIMS = ["reserve", "lic_pv", "lic_ra", "result"]
 
 
-def headline(tables: dict[str, pl.DataFrame]) -> pl.DataFrame:
+def headline(tables: dict[str, pl.DataFrame], as_of: date) -> pl.DataFrame:
     """A row for the whole book (null segment), then one a segment.
 
     A figure that the data cannot support is null, not nil. So is the book's result if any
-    segment's is.
+    segment's is. Reinsurance, manual adjustments and OCI have columns only if there are any.
     """
-    closing, amount = pl.col("closing"), pl.col("amount")
-    balances = (
-        tables["balances"]
-        .group_by("segment")
-        .agg(
-            *(closing.filter(pl.col("component") == name).sum().alias(name) for name in COMPONENTS),
-            liability=closing.sum(),
-            opening_liability=pl.col("opening").sum(),
-        )
-    )
-    line = journal.STEP_KIND
-    results = (
-        tables["movements"]
-        .group_by("segment")
-        .agg(
-            revenue=-amount.filter(line == "revenue").sum(),
-            service_expense=amount.filter(line == "service_expense").sum(),
-            finance_expense=amount.filter(line == "finance").sum(),
-            result=-amount.filter(line.is_in(PROFIT_OR_LOSS)).sum(),
-        )
-    )
-    segment = pl.col("segment")
-    covered = pl.concat(
-        [
-            tables["remaining_coverage"]["segment"],
-            tables["movements"].filter(component="lrc")["segment"],
-        ]
-    )
-    claimed = pl.concat(
-        [
-            tables["reserve_summary"]["segment"],
-            tables["movements"].filter(component="lic_pv")["segment"],
-        ]
-    )
-    has_policies, has_claims = segment.is_in(covered.implode()), segment.is_in(claimed.implode())
+    segment, values = pl.col("segment"), pl.col(list(FIGURES))
     figures = (
-        balances.join(results, on="segment", how="left")
-        .join(tables["reserve_summary"].select("segment", "reserve"), on="segment", how="left")
-        .select(segment, pl.col(list(FIGURES)).cast(pl.Float64).fill_null(0.0))
-        .with_columns(pl.when(has_policies).then(pl.col(NEED_POLICIES)))
+        pl.concat(
+            [_balances(tables, as_of), _results(tables["journal"]), _reserves(tables)],
+            how="diagonal_relaxed",
+        )
+        .group_by("segment")
+        .agg(values.sum().cast(pl.Float64))
+    )
+    # An adjustment to a portfolio of several segments has no segment, and counts in the total.
+    has_policies = segment.is_null() | _measured(tables, "remaining_coverage", "lrc")
+    has_claims = segment.is_null() | _measured(tables, "reserve_summary", "lic_pv")
+    figures = (
+        figures.with_columns(pl.when(has_policies).then(pl.col(NEED_POLICIES)))
         .with_columns(pl.when(has_claims).then(pl.col(NEED_CLAIMS)))
         .sort("segment")
     )
-    values = pl.col(list(FIGURES))
     total = figures.select(pl.when(values.count() > 0).then(values.sum().round(6)).name.keep())
     if figures["result"].has_nulls():
         total = total.with_columns(result=pl.lit(None, pl.Float64))
-    return pl.concat([figures.clear(), total, figures], how="diagonal")
+    has_reinsurance = tables["groups"]["held"].any()
+    absent = {
+        ("reinsurance_asset", "net_liability", "reinsurance_result"): not has_reinsurance,
+        ("manual_liability", "manual_result"): tables["adjustments"].is_empty(),
+        ("oci",): tables["journal"].filter(KIND == "oci").is_empty(),
+    }
+    return pl.concat([figures.clear(), total, figures.drop_nulls("segment")], how="diagonal").drop(
+        name for names, is_absent in absent.items() if is_absent for name in names
+    )
+
+
+def _balances(tables: dict[str, pl.DataFrame], as_of: date) -> pl.DataFrame:
+    balances, movements = (
+        describe(tables[name], tables["groups"]) for name in ("balances", "movements")
+    )
+    rows = Subledger.of(balances, movements, tables["adjustments"], as_of).balances
+    closing, held = pl.col("closing"), pl.col("held")
+    return rows.group_by("segment").agg(
+        *(
+            closing.filter(~held, pl.col("component") == name).sum().alias(name)
+            for name in COMPONENTS
+        ),
+        liability=closing.filter(~held).sum(),
+        manual_liability=closing.filter(~held, pl.col("manual")).sum(),
+        opening_liability=pl.col("opening").filter(~held).sum(),
+        reinsurance_asset=-closing.filter(held).sum(),
+        net_liability=closing.sum(),
+    )
+
+
+def _results(journal: pl.DataFrame) -> pl.DataFrame:
+    def expense(*where: pl.Expr) -> pl.Expr:
+        return pl.col("expense").filter(*where).sum()
+
+    kind, held = pl.col("kind"), pl.col("held")
+    in_profit = kind.is_in(PROFIT_OR_LOSS)
+    return (
+        journal.with_columns(kind=KIND, held=IS_HELD, expense=DEBIT)
+        .group_by("segment")
+        .agg(
+            revenue=-expense(~held, kind == "revenue"),
+            service_expense=expense(~held, kind == "service_expense"),
+            finance_expense=expense(~held, kind == "finance"),
+            reinsurance_result=-expense(held, in_profit),
+            result=-expense(in_profit),
+            manual_result=-expense(in_profit, ~MEASURED),
+            oci=-expense(kind == "oci"),
+        )
+    )
+
+
+def _reserves(tables: dict[str, pl.DataFrame]) -> pl.DataFrame:
+    """The groups' shares add back to the selection, and are in the book's currency."""
+    if "claims_position" not in tables:
+        return tables["reserve_summary"].select("segment", "reserve")
+    position = describe(tables["claims_position"], tables["groups"])
+    return position.filter(held=False).select("segment", "reserve")
+
+
+def _measured(tables: dict[str, pl.DataFrame], source: str, component: str) -> pl.Expr:
+    """Whether a segment has that data. Groups from another system come with all they need."""
+    segment, none = pl.col("segment"), tables["movements"].clear()
+    having = pl.concat(
+        [
+            tables.get(source, none)["segment"],
+            tables["movements"].filter(component=component)["segment"],
+        ]
+    )
+    valued = tables.get("risk_adjustment", none)["segment"]
+    return segment.is_in(having.implode()) | ~segment.is_in(valued.implode())
 
 
 def headline_rows(figures: pl.DataFrame, most_segments: int) -> list[list[str]]:
     """The headline as text, a row a figure, headers first. Segments show if there are few."""
     shown = figures if 2 < figures.height <= most_segments + 1 else figures.head(1)
     rows = [["", *(name or "Total" for name in shown["segment"])]]
-    for name, label in FIGURES.items():
-        rows.append([label, *(whole(value, "not measured") for value in shown[name])])
+    for name in figures.columns[1:]:
+        rows.append([FIGURES[name], *(whole(value, "not measured") for value in shown[name])])
     return rows
 
 

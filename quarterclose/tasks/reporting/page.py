@@ -8,7 +8,9 @@ import polars as pl
 from plotly.offline import get_plotlyjs
 
 from quarterclose.tasks.reporting import text, views
+from quarterclose.tasks.reporting.disclosure_views import BLOCKS, disclosure_schedules
 from quarterclose.tasks.reporting.headline import headline_rows, whole
+from quarterclose.tasks.reporting.statement_views import primary_statements
 
 # Past these, the detail is left to the workbook.
 MOST_SEGMENTS, MOST_TRIANGLE_CELLS = 30, 5_000
@@ -23,10 +25,10 @@ def write_page(path: Path, manifest: dict[str, Any], tables: dict[str, pl.DataFr
         lstrip_blocks=True,
     )
     environment.filters["grid"] = _grid
-    roll_forward = views.roll_forward_view(tables["balances"], tables["movements"])
-    summary = tables["reserve_summary"].join(
-        tables["risk_adjustment"].drop("rate"), on="segment", maintain_order="left"
-    )
+    summary = tables["reserve_summary"]
+    if "risk_adjustment" in tables:
+        levels = tables["risk_adjustment"].select("segment", "confidence_level")
+        summary = summary.join(levels, on="segment", how="left", maintain_order="left")
     page = environment.get_template("report.html.j2").render(
         manifest=manifest,
         title=text.title(manifest),
@@ -35,14 +37,15 @@ def write_page(path: Path, manifest: dict[str, Any], tables: dict[str, pl.DataFr
         headline=headline_rows(tables["headline"], most_segments=6),
         notes=text.note_lines(tables["notes"]),
         tables=tables,
-        roll_forward=roll_forward,
-        waterfall=_waterfall(roll_forward),
+        statements=primary_statements(tables, manifest),
+        disclosures=disclosure_schedules(tables["disclosures"]),
+        waterfall=_waterfall(tables["disclosures"]),
         groups=views.groups_view(tables["balances"]),
         reserve_summary=summary.drop("basis", "uncertainty"),
         views=views,
         segments=_segments(tables),
         pricing=views.pricing_view(tables["premiums"]),
-        trial_balance=views.trial_balance_view(tables["journal"]),
+        trial_balance=views.trial_balance_view(tables["trial_balance"]),
         broken=tables["validation"].filter(pl.col("outcome") != "passed"),
         findings=tables["findings"]
         .group_by("source", "rule", maintain_order=True)
@@ -79,12 +82,16 @@ def _segments(tables: dict[str, pl.DataFrame]) -> list[dict[str, Any]]:
     return segments
 
 
-def _waterfall(roll_forward: pl.DataFrame) -> dict[str, Any]:
+def _waterfall(disclosures: pl.DataFrame) -> dict[str, Any]:
+    """Contracts issued, from opening to closing."""
+    issued = disclosures.filter(paragraph="100", side="issued")
+    sums = dict(issued.group_by("block").agg(pl.col("amount").sum().round(2)).rows())
+    changes = {name: sums[block] for block, name in BLOCKS.items() if sums.get(block)}
     return {
         "type": "waterfall",
-        "x": roll_forward["step"].to_list(),
-        "y": roll_forward["total"].cast(pl.Float64).to_list(),
-        "measure": ["absolute", *["relative"] * (roll_forward.height - 2), "absolute"],
+        "x": ["Opening", *changes, "Closing"],
+        "y": [sums.get("opening", 0.0), *changes.values(), sums.get("closing", 0.0)],
+        "measure": ["absolute", *["relative"] * len(changes), "absolute"],
     }
 
 

@@ -1,8 +1,12 @@
 """Gather the steps' tables into a run's result tables. docs/results.md describes them."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
+from quarterclose.actuarial.ifrs17.disclosures.assumptions import confidence_levels, yield_curves
 from quarterclose.actuarial.pricing.tariff import MODELS
+from quarterclose.tasks.ifrs17.ledger import LEDGER_CARRIED
 from quarterclose.tasks.ifrs17.measurement import CARRIED
 from quarterclose.tasks.ifrs17.roll_forward import ROLLED_CARRIED
 from quarterclose.tasks.reporting.headline import headline
@@ -50,7 +54,7 @@ PUBLISHED = {
         "actual_vs_expected",
         *ROLLED_CARRIED,
     ],
-    "journal": ["journal", "controls"],
+    "journal": ["journal", "statements", "controls", *LEDGER_CARRIED],
 }
 # Present though empty when their stage is skipped, so that a query on them still runs.
 ALWAYS = {
@@ -107,4 +111,15 @@ def result_tables(steps: list[Step], run_notes: list[Note]) -> dict[str, pl.Data
         tables[name] = tables[name].select("group_id", pl.exclude("group_id"))
     tables["notes"] = note_table([step for step in steps if not step.scope.opening], run_notes)
     tables["opening_notes"] = note_table([step for step in steps if step.scope.opening], [])
-    return tables | {"headline": headline(tables)}
+    posted = next(step for step in steps if step.task == "journal")
+    tables.setdefault("groups", posted.table("groups").read())
+    tables["disclosures"] = pl.concat([tables["disclosures"], *_assumptions(tables)])
+    return tables | {"headline": headline(tables, posted.scope.as_of)}
+
+
+def _assumptions(tables: dict[str, pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """The disclosures that no journal entry stands behind."""
+    if "risk_adjustment" in tables:
+        yield confidence_levels(tables["risk_adjustment"], tables.get("entity_risk"))
+    if "discount_curve" in tables:
+        yield yield_curves(tables["discount_curve"])

@@ -2,8 +2,7 @@
 
 import polars as pl
 
-from quarterclose.actuarial.ifrs17.journal import STEPS
-from quarterclose.actuarial.ifrs17.roll_forward import CATCH_UP, COMPONENTS
+from quarterclose.actuarial.ifrs17.roll_forward import COMPONENTS
 
 LABELS = {
     "lrc": "Remaining coverage",
@@ -103,25 +102,6 @@ def experience_view(experience: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def roll_forward_view(balances: pl.DataFrame, movements: pl.DataFrame) -> pl.DataFrame:
-    """Opening, each step and closing down the side; components across [100]."""
-    steps = ["opening", *(step + end for step in STEPS for end in ("", CATCH_UP)), "closing"]
-    ends = balances.unpivot(
-        ["opening", "closing"], index="component", variable_name="step", value_name="amount"
-    )
-    amount = pl.col("amount")
-    return (
-        pl.concat([ends, movements.select(ends.columns)])
-        .group_by("step")
-        .agg(
-            *(amount.filter(pl.col("component") == name).sum().alias(name) for name in COMPONENTS),
-            total=amount.sum(),
-        )
-        .sort(pl.col("step").cast(pl.Enum(steps)))
-        .with_columns(pl.col("step").replace_strict({step: label(step) for step in steps}))
-    )
-
-
 def groups_view(balances: pl.DataFrame) -> pl.DataFrame:
     """Closing balances of the groups that have any."""
     return (
@@ -160,7 +140,22 @@ def is_percentage(column: str) -> bool:
     return column in PERCENTAGES or column.endswith(("_ratio", "_margin"))
 
 
-def trial_balance_view(journal: pl.DataFrame) -> pl.DataFrame:
-    accounts = journal.group_by("account").agg(pl.col("debit", "credit").sum()).sort("account")
-    total = journal.select(pl.lit("Total").alias("account"), pl.col("debit", "credit").sum())
-    return pl.concat([accounts, total])
+def trial_balance_view(trial_balance: pl.DataFrame) -> pl.DataFrame:
+    """The portfolios together, on the user's accounts."""
+    amounts = pl.col("opening", "debit", "credit", "closing").sum()
+    accounts = trial_balance.group_by("account", maintain_order=True).agg(amounts)
+    return pl.concat([accounts, trial_balance.select(pl.lit("Total").alias("account"), amounts)])
+
+
+def adjustments_view(adjustments: pl.DataFrame) -> pl.DataFrame:
+    return adjustments.select(
+        "period",
+        pl.coalesce("group_id", "portfolio").alias("group_or_portfolio"),
+        pl.col("debit_key").alias("debit_account"),
+        pl.col("credit_key").alias("credit_account"),
+        "amount",
+        "reason",
+        "prepared_by",
+        "approved_by",
+        reversal="is_reversal",
+    )

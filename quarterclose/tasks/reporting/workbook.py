@@ -8,10 +8,20 @@ import xlsxwriter
 
 from quarterclose.actuarial.triangles.triangle import MEASURES
 from quarterclose.tasks.reporting import text, views
+from quarterclose.tasks.reporting.disclosure_views import disclosure_schedules
 from quarterclose.tasks.reporting.headline import FIGURES
+from quarterclose.tasks.reporting.schedules import Schedule
+from quarterclose.tasks.reporting.statement_views import primary_statements
 
 SHEET_ROWS, FINDINGS_SHOWN = 1_048_000, 10_000
 MONEY = "#,##0.00;-#,##0.00;0.00"
+BRACKETED = '#,##0.00_);(#,##0.00);"-"_)'
+LINE_STYLES: dict[str, dict[str, Any]] = {
+    "heading": {"italic": True},
+    "line": {},
+    "subtotal": {"bold": True, "top": 1},
+    "total": {"bold": True, "top": 1, "bottom": 6},
+}
 
 
 def write_workbook(path: Path, manifest: dict[str, Any], tables: dict[str, pl.DataFrame]) -> None:
@@ -26,7 +36,11 @@ def write_workbook(path: Path, manifest: dict[str, Any], tables: dict[str, pl.Da
     if manifest["simulated"]:
         heading.append(text.SIMULATED)
     with xlsxwriter.Workbook(path, options) as workbook:
-        for name, table in _sheets(tables).items():
+        for name, table in _sheets(tables, manifest).items():
+            if isinstance(table, list):
+                if table:
+                    _write_schedules(workbook, name, heading, table)
+                continue
             if table.height > SHEET_ROWS:
                 beside = path.with_name(f"{name.lower().replace(' ', '_')}.csv")
                 if not beside.exists():
@@ -36,12 +50,19 @@ def write_workbook(path: Path, manifest: dict[str, Any], tables: dict[str, pl.Da
                 _write_sheet(workbook, name, heading, table)
 
 
-def _sheets(tables: dict[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
+def _sheets(
+    tables: dict[str, pl.DataFrame], manifest: dict[str, Any]
+) -> dict[str, pl.DataFrame | list[Schedule]]:
     summary = tables["headline"].with_columns(pl.col("segment").fill_null("Total"))
-    sheets = {
-        "Summary": summary.rename(FIGURES),
+    sheets: dict[str, pl.DataFrame | list[Schedule]] = {
+        "Summary": summary.rename(FIGURES, strict=False),
         "Notes": tables["notes"],
-        "Roll-forward": views.roll_forward_view(tables["balances"], tables["movements"]),
+        "Statements": primary_statements(tables, manifest),
+        **disclosure_schedules(tables["disclosures"]),
+        "Disclosures": tables["disclosures"].filter(~pl.col("paragraph").is_in(["119", "120"])),
+        "Trial balance": views.trial_balance_view(tables["trial_balance"]),
+        "Adjustments": views.adjustments_view(tables["adjustments"]),
+        "Groups": tables["groups"],
         "Balances": tables["balances"],
         "Movements": tables["movements"],
         "Journal": tables["journal"],
@@ -81,11 +102,39 @@ def _sheets(tables: dict[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
     }
 
 
-def _write_sheet(workbook: Any, name: str, heading: list[str], table: pl.DataFrame) -> None:
+def _add_sheet(workbook: Any, name: str, heading: list[str]) -> Any:
     sheet = workbook.add_worksheet(name)
     bold = workbook.add_format({"bold": True})
     for row, line in enumerate(heading):
         sheet.write_string(row, 0, line, None if row else bold)
+    return sheet
+
+
+def _write_schedules(
+    workbook: Any, name: str, heading: list[str], schedules: list[Schedule]
+) -> None:
+    sheet, row = _add_sheet(workbook, name, heading), len(heading) + 1
+    header = workbook.add_format({"bold": True, "bottom": 1, "text_wrap": True, "align": "right"})
+    for schedule in schedules:
+        sheet.write_string(row, 0, schedule.title, workbook.add_format({"bold": True}))
+        sheet.write_string(row + 1, 0, schedule.note)
+        for position, title in enumerate(["", *schedule.columns.values()]):
+            sheet.write_string(row + 2, position, title, header)
+        row += 3
+        number = {"num_format": "0.00%" if schedule.percentages else BRACKETED}
+        for style, label, values in schedule.lines:
+            look = LINE_STYLES[style]
+            sheet.write_string(row, 0, label, workbook.add_format(look | {"indent": int(not look)}))
+            sheet.write_row(row, 1, values, workbook.add_format(look | number))
+            row += 1
+        row += 2
+    sheet.set_column(0, 0, 56)
+    sheet.set_column(1, max(len(schedule.columns) for schedule in schedules), 19)
+    sheet.hide_gridlines(2)
+
+
+def _write_sheet(workbook: Any, name: str, heading: list[str], table: pl.DataFrame) -> None:
+    sheet = _add_sheet(workbook, name, heading)
     top = len(heading) + 1
     # Without this, text in braces is taken for an array formula.
     sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))

@@ -1,0 +1,1 @@
+"""The notes to the statements, as rows of one tidy table."""
