@@ -215,16 +215,16 @@ def general_rolls(inputs, group=GROUP):
             ra_before_revision=given.get("ra_before_revision"),
             coverage_units=given["coverage_units"],
             future_coverage_units=given["future_coverage_units"],
-            **{ACTUALS[kind]: amount for kind, amount in given.get("actual", {}).items()},
+            **{ACTUALS[kind]: amount for kind, amount in (given.get("actual") or {}).items()},
         )
         if state.time < inputs["coverage_years"]:
             share = paa.elapsed_share(
                 pl.lit(state.time), pl.lit(inputs["coverage_years"]), given["end"]
             )
             facts = facts.with_columns(acquisition_share=share)
-        changes = flows_of(given.get("financial_revision", {}), group)
+        changes = flows_of(given.get("financial_revision") or {}, group)
         financial = replace_flows(flows, changes.filter(~is_due(state.time)) if number else changes)
-        revised = replace_flows(financial, flows_of(given.get("revised", {}), group))
+        revised = replace_flows(financial, flows_of(given.get("revised") or {}, group))
         period = Period(
             given["end"],
             next_curve(given, state.curve),
@@ -294,12 +294,12 @@ def replay_paa(inputs):
     ra = claims
     for given in inputs["periods"]:
         end, closing_curve = given["end"], next_curve(given, curve)
-        revised = given.get("revised", {})
+        revised = given.get("revised") or {}
         expected = pl.concat(
             [
                 claims.filter(~col("incurral").is_in(list(revised))).with_columns(current=False),
                 claims_of(revised, False).filter(col("time") > start + INSTANT),
-                claims_of(given.get("incurred", {}), True),
+                claims_of(given.get("incurred") or {}, True),
             ]
         )
         locked = dict.fromkeys(expected["incurral"], closing_curve) | locked

@@ -59,8 +59,8 @@ class Curve:
     def value(self, time: ArrayLike, at: ArrayLike) -> Floats:
         """The value at `at` of one unit due at `time`. A unit already due is worth one."""
         due = np.asarray(time, float)
-        start = np.minimum(due, at)
-        return np.exp(self._force(start - self.observed) - self._force(due - self.observed))
+        since, until = (self._force(t - self.observed) for t in (np.asarray(at, float), due))
+        return np.exp((since - until) * (due > at))
 
     def _force(self, years: Floats) -> Floats:
         """The force of interest, accumulated over `years`."""
@@ -78,7 +78,9 @@ class Curves:
 
     def __init__(self, table: pl.DataFrame) -> None:
         points = table.select(CURVES.names()).cast(CURVES).filter(pl.col("maturity") > 0)
-        self.table = points.unique().sort("key", "maturity")
+        self.table = points.sort("key", "maturity").filter(
+            pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))
+        )
         maturity, accumulated = pl.col("maturity"), pl.col("rate").log1p() * pl.col("maturity")
         first = pl.col("key").is_first_distinct()
         spans = self.table.with_columns(
@@ -117,7 +119,11 @@ class Curves:
     def value(self, numbers: Integers, time: ArrayLike, at: ArrayLike) -> Floats:
         """As `Curve.value`, with each row on its own curve, rolled along [B72]."""
         due = np.asarray(time, float)
-        return np.exp(self._force(numbers, np.minimum(due, at)) - self._force(numbers, due))
+        if np.ndim(at):
+            since = self._force(numbers, np.asarray(at, float))
+        else:  # once a curve, not once a row
+            since = self._force(np.arange(len(self.keys)), np.asarray(at, float))[numbers]
+        return np.exp((since - self._force(numbers, due)) * (due > at))
 
     def _force(self, numbers: Integers, time: Floats) -> Floats:
         years = time - self._observed[numbers]

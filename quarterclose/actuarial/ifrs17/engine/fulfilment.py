@@ -60,16 +60,39 @@ class Flows:
         self.time, self.amount = column(self.table, "time"), column(self.table, "amount")
         kind = self.table["kind"].cast(pl.Enum(KINDS)).to_physical().to_numpy()
         self._cell, self._size = self.group * len(KINDS) + kind, len(groups) * len(KINDS)
+        # Payments fall on few dates, so each date is discounted once.
+        self._dates = self.table["time"].unique().sort().to_numpy()
+        self._date = np.searchsorted(self._dates, self.time)
 
     def total(self, factor: ArrayLike = 1.0) -> Floats:
         values = self.amount * np.asarray(factor, float)
         return totals(self._cell, values, self._size).reshape(-1, len(KINDS))
 
     def current(self, curve: Curve, at: float) -> Floats:
-        return self.total(curve.value(self.time, at))
+        return self.total(self._on_current(curve, at))
 
     def locked(self, curves: Curves, numbers: Integers, at: ArrayLike) -> Floats:
-        return self.total(curves.value(numbers[self.group], self.time, at))
+        return self.total(self._on_locked(curves, numbers, at))
+
+    def at_close(self, period: Period, curves: Curves, numbers: Integers) -> Floats:
+        """Values on the current curve, on the locked one and at face, each as (left, due)."""
+        due = self.table.select(is_due(period.end)).to_series().to_numpy()
+        cell = self._cell + self._size * due
+        values = (
+            self.amount * self._on_current(period.curve, period.end),
+            self.amount * self._on_locked(curves, numbers, period.end),
+            self.amount,
+        )
+        sums = np.stack([totals(cell, value, 2 * self._size) for value in values])
+        return sums.reshape(3, 2, len(numbers), len(KINDS))
+
+    def _on_current(self, curve: Curve, at: float) -> Floats:
+        return curve.value(self._dates, at)[self._date]
+
+    def _on_locked(self, curves: Curves, numbers: Integers, at: ArrayLike) -> Floats:
+        if np.ndim(at) or len(numbers) * len(self._dates) > len(self.time):
+            return curves.value(numbers[self.group], self.time, at)
+        return curves.value(numbers[:, None], self._dates, at)[self.group, self._date]
 
 
 @dataclass(frozen=True)
@@ -127,30 +150,28 @@ def value_flows(
     """The period's values, and the flows left at its end."""
     start, end, numbers = opening.time, period.end, locked.find(groups.curve_keys)
     old, new = Flows(opening.flows, groups.ids), Flows(period.new_flows, groups.ids)
-    expected = (
-        pl.concat([old.table, new.table])
-        if period.financial is None
-        else as_flows(period.financial)
-    )
-    due = Flows(expected.filter(is_due(end)), groups.ids)
-    left = closing = Flows(expected.filter(~is_due(end)), groups.ids)
+    expected = [old, new] if period.financial is None else [Flows(period.financial, groups.ids)]
+    before = after = np.sum([flows.at_close(period, locked, numbers) for flows in expected], axis=0)
     if period.revised is not None:
-        closing = Flows(as_flows(period.revised).filter(~is_due(end)), groups.ids)
+        expected = [Flows(period.revised, groups.ids)]
+        after = expected[0].at_close(period, locked, numbers)
+    (remaining, released), (remaining_locked, released_locked), (face, _) = before
+    closing, closing_locked, closing_face = after[:, 0]
     values = Values(
         opening=old.current(opening.curve, start),
         opening_locked=old.locked(locked, numbers, start),
         new=new.locked(locked, numbers, recognition(period.new_flows, start, end)),
         new_undiscounted=new.total(),
         rolled=old.current(opening.curve, end) + new.locked(locked, numbers, end),
-        released=due.current(period.curve, end),
-        released_locked=due.locked(locked, numbers, end),
-        remaining=left.current(period.curve, end),
-        remaining_locked=left.locked(locked, numbers, end),
-        closing=closing.current(period.curve, end),
-        closing_locked=closing.locked(locked, numbers, end),
-        revision_undiscounted=closing.total() - left.total(),
+        released=released,
+        released_locked=released_locked,
+        remaining=remaining,
+        remaining_locked=remaining_locked,
+        closing=closing,
+        closing_locked=closing_locked,
+        revision_undiscounted=closing_face - face,
     )
-    return values, closing.table
+    return values, pl.concat(flows.table for flows in expected).filter(~is_due(end))
 
 
 def recognition(rows: pl.DataFrame, start: float, end: float) -> Floats:

@@ -6,6 +6,7 @@ import polars as pl
 
 from quarterclose.actuarial.curves import Curve, Curves
 from quarterclose.actuarial.ifrs17.engine.tables import column, stacked
+from quarterclose.errors import InputError
 
 CLAIM_FLOWS = pl.Schema(
     {
@@ -51,6 +52,10 @@ def roll_incurred(
     - `opening_oci` + `oci_expense` = `closing_oci`, the accumulated expense;
     - `service_expense`, `undiscounted` (closing) and `past_service_undiscounted`.
     """
+    for rows in (paid, opening_ra, closing_ra):
+        column(rows, "amount")
+    if any(rows["current"].has_nulls() for rows in (closing, paid, closing_ra)):
+        raise InputError("Every claim must be marked as of this period or of an earlier one.")
 
     def valued(flows: pl.DataFrame, **bases: tuple[Curve, float]) -> pl.DataFrame:
         """Each basis as a column, and again with the suffix `_pnl` on the profit-or-loss curve."""

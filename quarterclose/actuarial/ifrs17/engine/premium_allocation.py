@@ -17,7 +17,7 @@ LRC_STEPS = {
 }
 
 
-def elapsed_share(cover_start: pl.Expr, cover_end: pl.Expr, time: float) -> pl.Expr:
+def elapsed_share(cover_start: pl.Expr, cover_end: pl.Expr, time: float | pl.Expr) -> pl.Expr:
     """The share of the cover that has passed by `time` [B126(a)]."""
     return ((time - cover_start) / (cover_end - cover_start)).clip(0.0, 1.0)
 

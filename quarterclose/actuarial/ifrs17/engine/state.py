@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from quarterclose.actuarial.curves import Curve
+from quarterclose.actuarial.ifrs17.engine.tables import column
 from quarterclose.errors import InputError, did_you_mean
 
 KINDS = ("premium", "claim", "expense", "acquisition", "investment_component")
@@ -97,6 +98,7 @@ def as_flows(rows: pl.DataFrame) -> pl.DataFrame:
     if len(unknown):
         kind = str(unknown[0])
         raise InputError(f"'{kind}' is not a kind of cash flow. {did_you_mean(kind, KINDS)}")
+    column(flows, "time")  # a row with no time would be neither due nor left
     return flows
 
 

@@ -13,11 +13,13 @@ from quarterclose.errors import InputError, listing
 def positions(rows: pl.DataFrame, groups: pl.Series) -> Integers:
     """Where each row's `group_id` stands in `groups`."""
     known = groups.to_frame("group_id").with_row_index("position")
-    found = rows.select("group_id").join(known, on="group_id", how="left", maintain_order="left")
+    # A group's rows mostly come together, so each run of them is looked up once.
+    runs = rows["group_id"].rle().struct.unnest().rename({"value": "group_id"})
+    found = runs.join(known, on="group_id", how="left", maintain_order="left")
     if found["position"].has_nulls():
         unknown = found.filter(pl.col("position").is_null())["group_id"].unique().sort()
         raise InputError(f"These groups have amounts but are not recognised: {listing(unknown)}.")
-    return found["position"].to_numpy().astype(np.int64)
+    return np.repeat(found["position"].to_numpy().astype(np.int64), found["len"].to_numpy())
 
 
 def column(rows: pl.DataFrame, name: str, default: ArrayLike | None = None) -> Floats:
