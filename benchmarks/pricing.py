@@ -1,6 +1,7 @@
 """Accuracy and cost of the pricing models.
 
-python benchmarks/pricing.py rivals    auto against a tuned GLM and a tuned XGBoost
+python benchmarks/pricing.py rivals    auto against a tuned GLM and a tuned XGBoost; add a
+                                       target's name to run only that
 python benchmarks/pricing.py french    auto on freMTPL2's published test rows
 python benchmarks/pricing.py speed     quick fits, and the GLM solver beside glum
 """
@@ -175,6 +176,8 @@ def tuned_rivals(learning: Experience, test: Experience) -> tuple[float, float]:
 def rivals() -> None:
     print("portfolio | target | constant | tuned GLM | tuned XGBoost | quick | auto | seconds")
     for name, learning, test in portfolios():
+        if sys.argv[2:] and test.target not in sys.argv[2:]:
+            continue
         constant, quick = (
             fit(model, learning, Options(effort="quick")) for model in ("constant", "auto")
         )

@@ -232,6 +232,16 @@ def test_auto_is_nearly_always_the_constant_on_noise():
     assert set(fits[0].validation) == {"constant", "glm", "xgboost", "auto"}
 
 
+def test_one_huge_claim_does_not_hide_the_signal():
+    rows, _ = plain("severity")
+    huge = np.arange(len(rows)) == np.flatnonzero(rows.weight)[0]
+    rows = replace(rows, actual=np.where(huge, rows.actual.sum(), rows.actual))
+    model = fit("auto", rows, QUICK)
+    young, old = model.predict(pl.DataFrame({"age": [20.0, 55.0], "zone": "b"}))
+    assert young > 1.5 * old
+    assert model.predict(rows.factors) @ rows.weight == pytest.approx(rows.actual.sum())
+
+
 def test_a_small_process_is_the_exact_one():
     """At the posterior mode, Laplace's method is Gaussian regression on the working response."""
     rows, _ = plain(rows=300)

@@ -62,11 +62,15 @@ class Additive(Predictor):
 
 @dataclass(frozen=True)
 class Solution:
-    """`covariance` is at a dispersion of one, intercept first; `spans` locates each term in it."""
+    """`covariance` is at a dispersion of one, intercept first; `spans` locates each term in it.
+
+    `eta` is the likelihood's own, before balancing.
+    """
 
     predictor: Additive
     covariance: Floats
     spans: list[slice]
+    eta: Floats
     freedom: float
 
 
@@ -140,7 +144,7 @@ def solve(sample: Sample, terms: list[Term], *, stepped: bool) -> Solution:
 
     effects = [basis @ beta[span] for basis, span in zip(bases, spans, strict=True)]
     predictor = _finish(sample, terms, effects, stepped)
-    return Solution(predictor, covariance, spans, float(freedom.sum()))
+    return Solution(predictor, covariance, spans, eta, float(freedom.sum()))
 
 
 def _inverse(matrix: Floats) -> Floats:

@@ -35,8 +35,8 @@ CANDIDATES = {"quick": ("glm", "xgboost"), "full": ("glm", "gam", "xgboost")}
 # Szepesvary (2022), section 3.4.
 VOTE = {"glm": 0.25, "random_forest": 0.5, "neural_network": 0.25}
 UNCONSTRAINED = ("gaussian_process", "neural_network", "vote")
-# Standard errors by which a blend must beat the constant. Noise passes about one time in twenty.
-SIGNAL = 0.85
+# Standard errors by which a blend must beat the constant. A close prefers the steadier answer.
+SIGNAL = {"quick": 0.85, "full": 0.6}
 
 
 def _fit_vote(sample: Sample) -> Vote:
@@ -79,7 +79,8 @@ def fit(name: str, experience: Experience, options: Options | None = None) -> Mo
     rows = weighted if usable.all() else weighted.take(usable)
     factors = encoding.learn(rows, notes) if name != "constant" and rows.actual.any() else []
     values = encoding.encode(factors, rows.factors)
-    sample = Sample(rows.target, factors, values, rows.actual, rows.weight, options, notes)
+    actual = _tempered(rows, notes) if name == "auto" and factors else rows.actual
+    sample = Sample(rows.target, factors, values, actual, rows.weight, options, notes)
     _note_monotone(name, sample, experience)
 
     if not factors:
@@ -221,7 +222,8 @@ class _Contest:
         eta = shares @ etas
         deviances = held.deviances(eta + held.balance(eta))
         gain = held.deviances(etas[0]) - deviances
-        if gain.mean() <= SIGNAL * gain.std() / np.sqrt(len(gain)) + 1e-12:
+        needed = SIGNAL[self.sample.options.effort] * gain.std() / np.sqrt(len(gain))
+        if gain.mean() <= needed + 1e-12:
             self.sample.notes.append(
                 "No factor helps on held-out rows, so the model is a constant."
             )
@@ -250,6 +252,21 @@ def _weighted(experience: Experience, notes: list[str]) -> Experience:
             f"with {lost:,.10g} {unit}."
         )
     return experience.take(kept)
+
+
+def _tempered(rows: Experience, notes: list[str]) -> Floats:
+    """Amounts held to ten times the average claim's plus 1% of the total.
+
+    Otherwise one huge claim decides the contest, and it says nothing about the next one.
+    """
+    if rows.target in family.COUNTED:
+        return rows.actual
+    total = rows.actual.sum()
+    usual = np.maximum(rows.weight / rows.weight.sum(), 1 / np.count_nonzero(rows.actual))
+    limit = total * (10 * usual + 0.01)
+    if over := np.count_nonzero(rows.actual > limit):
+        notes.append(f"{over:,} very large amounts are capped; their excess is spread evenly.")
+    return np.minimum(rows.actual, limit)
 
 
 def _flat_level(rows: Experience, notes: list[str]) -> float:

@@ -28,9 +28,7 @@ def fit_tariff(sample: Sample) -> tuple[Additive, list[list[Any]]]:
     terms = _terms(sample)
     solution = additive.solve(sample, terms, stepped=True)
     fitted, covariance = solution.predictor, solution.covariance
-    covariance = covariance * _pearson(
-        sample, fitted.eta(sample.factors, sample.values), solution.freedom
-    )
+    covariance = covariance * _pearson(sample, solution.eta, solution.freedom)
     base, at_base = fitted.intercept, np.zeros(len(covariance))
     at_base[0] = 1
     rows = []
