@@ -145,9 +145,14 @@ def test_moped_tariff_matches_r(target, kind):
         table = {f"{factor}{level}": rest for factor, level, *rest in model.relativities().rows()}
         table["intercept"], errors = table["(base)(base)"], reference["se"]
         if target == "severity":
-            # Class 2 has the most claims, so it is our base.
-            coefficients["class1"], errors["class1"] = -coefficients.pop("class2"), errors["class2"]
-            del coefficients["intercept"]
+            # Class 2 and zone 2 have the most claims, so they are our base levels and not R's.
+            turned = {"class1": "class2", "zone4": "zone2"}
+            errors = {ours: errors[theirs] for ours, theirs in turned.items()} | {
+                "age1": errors["age1"]
+            }
+            coefficients = {ours: -coefficients[theirs] for ours, theirs in turned.items()} | {
+                "age1": coefficients["age1"]
+            }
         for key, coefficient in coefficients.items():
             assert table[key][:2] == pytest.approx([coefficient, errors[key]], abs=1e-5)
 
