@@ -56,16 +56,6 @@ def _endorsed(policies: pl.DataFrame, term_years: pl.Expr) -> pl.DataFrame:
     )
 
 
-def earned_share(day: date) -> pl.Expr:
-    """The share of the written term that was covered up to the end of `day`."""
-    return days(INCEPTION, pl.min_horizontal(COVER_END, pl.lit(day))) / TERM_DAYS
-
-
-def unexpired_share(day: date) -> pl.Expr:
-    """The share of the written term still to be covered after `day`."""
-    return days(pl.lit(day) + pl.duration(days=1), COVER_END) / TERM_DAYS
-
-
 def earned_by_period(
     policies: pl.DataFrame, amount: pl.Expr, as_of: date, grain: Grain, months: int, by: list[str]
 ) -> pl.DataFrame:

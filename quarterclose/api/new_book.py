@@ -18,6 +18,16 @@ SAMPLE_RULES = """
 [validation.rules]
 stale_extract = { action = "warn" }  # a very small sample can go a year with no claim
 """
+SAMPLE_TREATIES = """
+[[reinsurance]]
+name = "quota share {year}"
+segments = ["motor"]
+start = {year}-01-01
+end = {year}-12-31
+share = 0.25
+commission = 0.2
+default_risk = 0.002
+"""
 SAMPLE_README = """\
 Simulated data: no policy, claim or rate here is real.
 Made by: quarterclose init BOOK --sample {sample} --policies {policies} --seed {seed}
@@ -51,6 +61,8 @@ def init(
             .replace("# expense_ratio = 0.05 ", "expense_ratio = 0.05   ")
             .replace("# profit_margin", "profit_margin")
         ) + SAMPLE_RULES
+        if sample == "nonlife":
+            settings += "".join(SAMPLE_TREATIES.format(year=year) for year in (2024, 2025))
     elif policies is not None:
         raise InputError("--policies sizes a sample book. Add --sample, or leave it out.")
     elif folder.root.is_dir():

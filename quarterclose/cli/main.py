@@ -42,6 +42,8 @@ def _options(
 def main() -> None:
     # We report progress and failures ourselves; Prefect's logs still reach its UI.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    # Segments train side by side, and threads that spin while they wait would starve each other.
+    os.environ.setdefault("OMP_WAIT_POLICY", "passive")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")

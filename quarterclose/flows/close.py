@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from datetime import date
 
 from prefect import flow
 from prefect.task_runners import ThreadPoolTaskRunner
@@ -12,15 +13,17 @@ from quarterclose.errors import InputError, listing
 from quarterclose.flows.attempt import Attempt
 from quarterclose.flows.preflight import period_months, preflight, require_known_segments
 from quarterclose.flows.valuation import value_segments
+from quarterclose.tasks.ifrs17.carrying import Start
+from quarterclose.tasks.ifrs17.external import roll_external
 from quarterclose.tasks.ifrs17.ledger import journal
 from quarterclose.tasks.ifrs17.opening import open_from, opening_run
 from quarterclose.tasks.ifrs17.roll_forward import roll_forward
 from quarterclose.tasks.ingestion.discovery import Found, unread_files
+from quarterclose.tasks.ingestion.schemas import EXTERNAL
 from quarterclose.tasks.ingestion.task import ingest
 from quarterclose.tasks.reporting.artifacts import publish_close, publish_validation
 from quarterclose.tasks.reporting.task import report
-from quarterclose.tasks.scoring.reserves import aggregate_reserves
-from quarterclose.tasks.steps import Scope
+from quarterclose.tasks.steps import Scope, Step
 from quarterclose.tasks.triangles.known import cut_off
 from quarterclose.tasks.validation.checking import check_rows
 from quarterclose.tasks.validation.task import validate
@@ -74,25 +77,53 @@ def _close(attempt: Attempt, catalogue: Catalogue, found: dict[str, Found]) -> N
     require_pass(validated.result())
     require_known_segments(settings, shape["segments"])
 
-    known = submit(cut_off, scope, ingested, checked, opens, wait_for=[validated])
     if opened:
-        opening = dict.fromkeys(opened.result().facts["segments"], opened)
+        start, sources, known_then = _published_start(scope, opened.result(), opens), [opened], None
+        known = submit(
+            cut_off,
+            scope,
+            ingested,
+            checked,
+            opens,
+            start.day,
+            list(start.steps),
+            wait_for=[validated],
+        )
     else:
+        known = submit(cut_off, scope, ingested, checked, opens, opens, [], wait_for=[validated])
         then, before = replace(scope, as_of=opens, opening=True), months_before(opens, months)
-        known_then = submit(cut_off, then, ingested, checked, before, wait_for=[validated])
-        opening = value_segments(attempt, then, known_then, {}, before).measured
+        known_then = submit(
+            cut_off, then, ingested, checked, before, before, [], wait_for=[validated]
+        )
+        opening = value_segments(attempt, then, known_then, Start(before, {}), []).measured
+        start, sources = (
+            Start(opens, {name: each.result() for name, each in opening.items()}),
+            list(opening.values()),
+        )
 
-    closing = value_segments(attempt, scope, known, opening, opens)
-    if not closing.measured:
-        raise InputError(f"Nothing in the data is dated on or before {scope.as_of}. Check --as-of.")
-    rolling = known.result().facts["with_triangles"]
+    closing = value_segments(attempt, scope, known, start, sources)
     rolled = [
-        submit(roll_forward, scope.of(name), opening.get(name), measured, opens, name in rolling)
+        submit(roll_forward, scope.of(name), start, known, measured)
         for name, measured in closing.measured.items()
     ]
+    if shape["has_external"]:
+        rolled.append(
+            submit(
+                roll_external,
+                scope.of(EXTERNAL),
+                start,
+                checked,
+                known,
+                known_then,
+                wait_for=sources,
+            )
+        )
+    if not rolled:
+        raise InputError(f"Nothing in the data is dated on or before {scope.as_of}. Check --as-of.")
     reserved, measured = list(closing.reserved.values()), list(closing.measured.values())
-    aggregated = [submit(aggregate_reserves, scope, reserved)] if reserved else []
-    posted = submit(journal, scope, validated, known, reserved, measured, rolled, opened)
+    posted = submit(
+        journal, scope, validated, known, reserved, measured, rolled, opened, start.resumes
+    )
 
     steps = attempt.steps()
     notes = (
@@ -100,9 +131,14 @@ def _close(attempt: Attempt, catalogue: Catalogue, found: dict[str, Found]) -> N
     )
     # Quoted, or the UI would draw an arrow from every step to the report.
     manifest, everything = attempt.manifest(steps), quote(steps)
-    submit(
-        report, attempt.folder, manifest, everything, notes, wait_for=[posted, *aggregated]
-    ).result()
+    submit(report, attempt.folder, manifest, everything, notes, wait_for=[posted]).result()
+
+
+def _published_start(scope: Scope, opened: Step, opens: date) -> Start:
+    steps, began = dict.fromkeys(opened.facts["segments"], opened), opened.facts["year_began"]
+    if began and scope.settings.ifrs17.interim == "year_to_date":
+        return Start(date.fromisoformat(began), steps, is_published=True, resumes=True)
+    return Start(opens, steps, is_published=True)
 
 
 def _later_closes(catalogue: Catalogue, scope: Scope) -> list[Note]:

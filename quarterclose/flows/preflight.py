@@ -3,6 +3,7 @@
 from datetime import date
 from typing import Any
 
+from quarterclose.actuarial.ifrs17.accounts import Chart
 from quarterclose.actuarial.periods import MONTHS, month_of
 from quarterclose.errors import InputError, did_you_mean
 from quarterclose.settings.model import Settings
@@ -16,6 +17,7 @@ from quarterclose.warehouse.runs import Catalogue
 def preflight(book: Book, as_of: date) -> tuple[Settings, dict[str, Found]]:
     settings = book.settings()
     check_settings(settings.validation)
+    Chart(settings.ledger.accounts, settings.ledger.portfolio_accounts)  # Refuses unknown keys.
     catalogue = Catalogue(book)
     found = discover(book, settings)
     earlier = [run for run in catalogue.completed if run.as_of < as_of]
@@ -34,6 +36,8 @@ def _require_same_basis(
         "yield_curve": settings.economy.discount_rate is not None,
         "inflation": True,
         "control_totals": True,
+        "exchange_rates": True,
+        "opening_balances": True,
     }
     for name, before in manifest["inputs"].items():
         if name not in found and not replacements.get(name):
@@ -67,9 +71,14 @@ def period_months(settings: Settings, triangle_months: int | None, as_of: date) 
 
 
 def require_known_segments(settings: Settings, segments: list[str]) -> None:
-    for name in settings.segments:
+    named = {f"Unknown setting 'segments.{name}'": name for name in settings.segments}
+    named |= {
+        f"Treaty '{each.name}' covers '{name}'": name
+        for each in settings.reinsurance
+        for name in each.segments
+    }
+    for place, name in named.items():
         if name not in segments:
             raise InputError(
-                f"Unknown setting 'segments.{name}': the data has no such segment. "
-                + did_you_mean(name, segments)
+                f"{place}: the data has no such segment. {did_you_mean(name, segments)}"
             )

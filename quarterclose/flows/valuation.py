@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import date
 
 from quarterclose.flows.attempt import Attempt, Future
+from quarterclose.tasks.ifrs17.carrying import Start
 from quarterclose.tasks.ifrs17.measurement import measure
+from quarterclose.tasks.ifrs17.risk import aggregate
+from quarterclose.tasks.ingestion.schemas import EXTERNAL
 from quarterclose.tasks.scoring.pooling import pool
 from quarterclose.tasks.scoring.premiums import price
 from quarterclose.tasks.scoring.reserves import reserve
@@ -26,10 +28,10 @@ def value_segments(
     attempt: Attempt,
     scope: Scope,
     known: Future,
-    opening: dict[str, Future],
-    period_opens: date,
+    start: Start,
+    after: list[Future],
 ) -> Valued:
-    """Run, for each segment, every stage that its data supports."""
+    """Run, for each segment, every stage that its data supports. `after` gave the `start`."""
     submit: Callable[..., Future] = attempt.submit
     facts = known.result().facts
     policies, claims = set(facts["with_policies"]), set(facts["with_claims"])
@@ -58,8 +60,9 @@ def value_segments(
             developed[name] = submit(
                 develop, scope.of(name), known, triangles, valued.reserved[name]
             )
+    risk = submit(aggregate, scope, known, list(valued.reserved.values())) if built else None
     # A segment that has left the data is still measured, at nil, to release its balances.
-    for name in sorted(policies | losses | set(opening)):
+    for name in sorted(policies | losses | (set(start.steps) - {EXTERNAL})):
         own, reserved, trained, priced = scope.of(name), valued.reserved.get(name), None, None
         if name in developed and developed[name].result().facts["trainable"]:
             trained = submit(train, own, known, developed[name])
@@ -68,6 +71,6 @@ def value_segments(
         if trained and not scope.opening:
             submit(underwrite, own, known, developed[name], priced)
         valued.measured[name] = submit(
-            measure, own, known, built.get(name), reserved, priced, opening.get(name), period_opens
+            measure, own, known, built.get(name), reserved, priced, risk, start, wait_for=after
         )
     return valued

@@ -58,6 +58,11 @@ class Sources(Section):
     yield_curve: Source | None = None
     inflation: Source | None = None
     control_totals: Source | None = None
+    receipts: Source | None = None
+    exchange_rates: Source | None = None
+    opening_balances: Source | None = None
+    external_groups: Source | None = None
+    external_cash_flows: Source | None = None
 
 
 def source_class(name: str) -> type[Source]:

@@ -76,6 +76,11 @@ def write_tables(path: Path, tables: Mapping[str, pl.DataFrame]) -> None:
         raise OSError(str(error)) from error
 
 
+def table_names(path: Path) -> list[str]:
+    with attached(path) as connection:
+        return [name for (name,) in connection.sql("SHOW TABLES").fetchall()]
+
+
 def read_table(
     path: Path, name: str, segment: str | None = None, columns: Sequence[str] = ()
 ) -> pl.DataFrame:

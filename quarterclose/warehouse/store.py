@@ -25,7 +25,6 @@ LIBRARIES = [
     "quarterclose",
     "duckdb",
     "fastexcel",
-    "glum",
     "great_expectations",
     "numpy",
     "polars",

@@ -12,7 +12,9 @@ from quarterclose.actuarial.periods import parse_valuation_date
 def test_discounting_between_and_beyond_the_points():
     curve = Curve.from_frame(pl.DataFrame({"maturity": [3.0, 1.0], "rate": [0.04, 0.02]}))
     between = (1.02**-1 * 1.04**-3) ** 0.5
-    assert curve.discount([0, 0.5, 2, 10]) == pytest.approx([1, 1.02**-0.5, between, 1.04**-10])
+    assert curve.discount([0, 0.5, 2, 10]) == pytest.approx(
+        [1, 1.02**-0.5, between, 1.04**-3 * (1.02 / 1.04**3) ** 3.5]
+    )
 
 
 def test_a_curve_may_be_days_old_but_not_months():

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from quarterclose.actuarial.ifrs17.roll_forward import COMPONENTS, Valuation
+from quarterclose.actuarial.ifrs17.roll_forward import COMPONENTS, ENDS
 
 BALANCE = ["group_id", "component"]
 
@@ -16,16 +16,21 @@ def money(units: pl.Expr, decimals: int) -> pl.Expr:
     return units.cast(pl.Decimal(38, decimals)) / 10**decimals
 
 
-def measured_balances(opening: Valuation, closing: Valuation) -> pl.DataFrame:
-    return (
-        opening.balances()
-        .rename({"amount": "opening"})
-        .join(
-            closing.balances().rename({"amount": "closing"}), on=BALANCE, how="full", coalesce=True
-        )
-        .fill_null(0.0)
-        .sort("group_id", pl.col("component").cast(pl.Enum(COMPONENTS)))
+def split_lines(lines: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+    """Balances, movements and analysis, from `group_id`, `block`, `line` and `amount`."""
+    line, amount, is_component = pl.col("line"), pl.col("amount"), pl.col("block").is_in(COMPONENTS)
+    booked = lines.filter(is_component).rename({"block": "component"})
+    ends = booked.group_by(BALANCE).agg(
+        amount.filter(line == name).sum().alias(name) for name in ENDS
     )
+    balances = (
+        booked.select(pl.col("group_id").unique().sort())
+        .join(pl.DataFrame({"component": COMPONENTS}), how="cross", maintain_order="left_right")
+        .join(ends, on=BALANCE, how="left", maintain_order="left")
+        .fill_null(0.0)
+    )
+    movements = booked.filter(~line.is_in(ENDS)).rename({"line": "step"})
+    return balances, movements, lines.filter(~is_component)
 
 
 def book(

@@ -1,8 +1,11 @@
 """Groups of contracts: a segment, an annual cohort and a profitability class [14-24]."""
 
+import numpy as np
 import polars as pl
 
 from quarterclose.actuarial.cover import CONTRACT
+from quarterclose.actuarial.curves import Curve
+from quarterclose.actuarial.periods import DAYS_A_YEAR, month_number
 
 CONTRACTS = pl.Schema(
     {
@@ -11,9 +14,25 @@ CONTRACTS = pl.Schema(
         "group_id": pl.String,
         "cohort": pl.Int32,
         "profitability": pl.String,
+        "model": pl.String,
         "initial_loss_ratio": pl.Float64,
     }
 )
+GROUPS = pl.Schema(
+    {
+        "group_id": pl.String,
+        "portfolio": pl.String,
+        "cohort": pl.Int32,
+        "profitability": pl.String,
+        "model": pl.String,
+        "held": pl.Boolean,
+        "currency": pl.String,
+        "oci": pl.Boolean,
+    }
+)
+# A day's grace lets a term end on its anniversary.
+OVER_A_YEAR = pl.col("expiry_date") > pl.col("term_start").dt.offset_by("1y")
+TERM_YEARS = ((pl.col("expiry_date") - pl.col("term_start")).dt.total_days() + 1) / DAYS_A_YEAR
 
 
 def unallocated_group(segment: str) -> str:
@@ -25,29 +44,68 @@ def assign_groups(
     policies: pl.DataFrame,
     recognised: pl.DataFrame,
     segment: str,
-    cost_rate: float,
+    curve: Curve,
+    pattern: pl.DataFrame,
+    loading: float,
     expenses: float,
+    general: bool,
+    year_end: int,
 ) -> pl.DataFrame:
     """Class each new contract; those `recognised` at an earlier close keep their group [24].
 
-    A contract is onerous when its expected claims x `cost_rate` (discounting and risk
-    adjustment), expenses and acquisition cost exceed its premium [47]. With no expected
-    claims it is presumed not to be [18].
+    A contract is onerous when its discounted expected claims x `loading` (handling and risk
+    adjustment), expenses and acquisition cost exceed its premium [47]. With no expected claims it
+    is presumed not to be [18]. With `general`, cover of over a year takes the general model [53].
     """
     premium, claims = pl.col("premium"), pl.col("expected_claims")
-    outflows = claims * cost_rate + premium * expenses + pl.col("acquisition_cost")
+    contracts = policies.group_by(CONTRACT, maintain_order=True).agg(
+        pl.col("premium", "expected_claims", "acquisition_cost").sum(), pl.col("expiry_date").max()
+    )
+    terms, which = np.unique(contracts.select(TERM_YEARS).to_series(), return_inverse=True)
+    discount = (
+        curve.discount(terms[:, None] / 2 + pattern["years"].to_numpy())
+        @ pattern["share"].to_numpy()
+    )
+    outflows = (
+        claims * pl.Series(discount[which]) * loading
+        + premium * expenses
+        + pl.col("acquisition_cost")
+    )
+    is_general = OVER_A_YEAR & general
     contracts = (
-        policies.group_by(CONTRACT, maintain_order=True)
-        .agg(pl.col("premium", "expected_claims", "acquisition_cost").sum())
-        .with_columns(
-            cohort=pl.col("term_start").dt.year(),
+        contracts.with_columns(
+            cohort=((month_number(pl.col("term_start")) - year_end) // 12 + 1).cast(pl.Int32),
             profitability=pl.when(outflows > premium)
             .then(pl.lit("onerous"))
             .otherwise(pl.lit("remaining")),
+            model=pl.when(is_general).then(pl.lit("gmm")).otherwise(pl.lit("paa")),
             initial_loss_ratio=pl.when((premium > 0) & (claims > 0)).then(claims / premium),
         )
-        .with_columns(group_id=pl.format("{}/{}/{}", pl.lit(segment), "cohort", "profitability"))
+        .with_columns(
+            group_id=pl.concat_str(
+                pl.lit(segment),
+                "cohort",
+                "profitability",
+                pl.when(is_general).then("model"),
+                separator="/",
+                ignore_nulls=True,
+            )
+        )
         .select(CONTRACTS.names())
     )
     kept = recognised.select(CONTRACTS.names()).join(contracts, on=CONTRACT, how="semi")
     return pl.concat([kept, contracts.join(kept, on=CONTRACT, how="anti")]).sort(CONTRACT)
+
+
+def eligibility_gap(policies: pl.DataFrame, curve: Curve) -> float:
+    """How far the general model's liability could stand from the allocation approach's [53(a)].
+
+    With estimates unchanged they differ by the interest on the unearned premium. This is its
+    peak over the cover, as a share of premium, averaged over the contracts longer than a year.
+    """
+    long = policies.filter(OVER_A_YEAR).select(TERM_YEARS.alias("term"), pl.col("premium").abs())
+    if not long["premium"].sum():
+        return 0.0
+    elapsed = np.linspace(0, 1, 21)
+    interest = 1 / curve.discount(long["term"].to_numpy()[:, None] * elapsed) - 1
+    return float(np.average(np.abs(interest * (1 - elapsed)).max(axis=1), weights=long["premium"]))

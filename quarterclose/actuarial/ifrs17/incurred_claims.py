@@ -17,8 +17,23 @@ from quarterclose.actuarial.triangles.grain import Grain
 
 CELL = ["group_id", "origin_month", "current"]
 _CELL = [("group_id", pl.String), ("origin_month", pl.Int64), ("current", pl.Boolean)]
-CASH_FLOWS = pl.Schema([*_CELL, ("payment_date", pl.Date), ("amount", pl.Float64)])
-AMOUNTS = ["paid", "paid_before", "reserve", "present_value", "risk_adjustment"]
+# `amount` is claims alone. `allowance` is the expected loss from a reinsurer's default.
+CASH_FLOWS = pl.Schema(
+    [
+        *_CELL,
+        ("payment_date", pl.Date),
+        *((name, pl.Float64) for name in ("amount", "handling", "allowance")),
+    ]
+)
+AMOUNTS = [
+    "paid",
+    "paid_before",
+    "reserve",
+    "handling",
+    "present_value",
+    "allowance",
+    "risk_adjustment",
+]
 INCURRED = pl.Schema([*_CELL, ("origin", pl.String), *((name, pl.Float64) for name in AMOUNTS)])
 
 
@@ -129,32 +144,31 @@ def allocate_cash_flows(cash_flows: pl.DataFrame, key: pl.DataFrame) -> pl.DataF
     )
 
 
-def present_values(cash_flows: pl.DataFrame, curve: Curve, as_of: date) -> pl.Series:
-    years = cash_flows.select(years_after(pl.col("payment_date"), as_of)).to_series()
-    return cash_flows["amount"] * pl.Series(curve.discount(years))
-
-
 def measure_incurred(
     origins: pl.DataFrame,
     paid: pl.DataFrame,
     cash_flows: pl.DataFrame,
     curve: Curve,
     as_of: date,
-    margin: float,
+    risk_rate: float,
 ) -> pl.DataFrame:
-    """Paid to date, reserve, present value and risk adjustment of each group and origin.
+    """`INCURRED`, from payments to date and `CASH_FLOWS`. The present value includes handling.
 
-    The undiscounted `margin` is shared by the size of the cash flows, and discounted with them.
+    The risk adjustment is `risk_rate` on the size of each discounted payment.
     """
-    size = cash_flows["amount"].abs().sum()
-    future = cash_flows.with_columns(present_value=present_values(cash_flows, curve, as_of)).select(
+    years = cash_flows.select(years_after(pl.col("payment_date"), as_of)).to_series()
+    discount = pl.lit(pl.Series(curve.discount(years)))
+    value = (pl.col("amount") + pl.col("handling")) * discount
+    future = cash_flows.select(
         *CELL,
-        "present_value",
+        "handling",
         reserve="amount",
-        risk_adjustment=pl.col("present_value").abs() * (margin / float(size) if size else 0.0),
+        present_value=value,
+        allowance=pl.col("allowance") * discount,
+        risk_adjustment=value.abs() * risk_rate,
     )
     return (
-        pl.concat([paid, future], how="diagonal")
+        pl.concat([paid.select(*CELL, "paid", "paid_before"), future], how="diagonal")
         .group_by(CELL)
         .agg(pl.col(AMOUNTS).sum())
         .join(origins.select("origin", "origin_month"), on="origin_month")

@@ -1,108 +1,131 @@
-"""The liability for remaining coverage [55] and the onerous test [57, 58].
+"""Remaining coverage from policies: running totals, and the premium allocation approach [55-58].
 
-Premium and acquisition cost are taken to be settled at inception. A cancellation refunds
-premium pro rata and writes off the acquisition cost not yet amortised.
+Acquisition cost is paid at inception. A cancellation settles premium pro rata, and writes off the
+acquisition cost not yet amortised.
 """
 
+from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
 
-from quarterclose.actuarial.cover import COVER_END, earned_share, unexpired_share
-from quarterclose.actuarial.curves import Curve
-from quarterclose.actuarial.periods import years_after
-
-# Each running total, and the sign with which it enters the liability [55(b)].
-FLOWS = {
-    "premiums_received": 1.0,
-    "premiums_refunded": -1.0,
-    "acquisition_paid": -1.0,
-    "acquisition_amortised": 1.0,
-    "insurance_revenue": -1.0,
-}
-MEASURED = [
-    "unearned_premium",
-    "lrc",
-    "unexpired_claims",
-    "fulfilment_cash_flows",
-    "loss_component",
-]
-COVERAGE = pl.Schema(
-    {
-        "group_id": pl.String,
-        **dict.fromkeys(
-            [*FLOWS, *(f"{flow}_before" for flow in FLOWS), "expired_share", *MEASURED], pl.Float64
-        ),
-    }
+from quarterclose.actuarial.cover import INCEPTION
+from quarterclose.actuarial.ifrs17.earning import Earning
+from quarterclose.actuarial.ifrs17.engine.premium_allocation import (
+    LRC_STEPS,
+    acquisition_expense,
+    revenue,
 )
 
+# Each running total, and the sign with which it enters the liability.
+FLOWS = LRC_STEPS | {"premiums_refunded": -1.0}
+MEASURED = [
+    "unearned_premium",
+    "premium_receivable",
+    "deferred_acquisition",
+    "lrc",
+    "expired_share",
+    "expenses",
+    "coverage_units",
+    "future_coverage_units",
+]
+TESTED = ["unexpired_pv", "unexpired_ra", "fulfilment_cash_flows", "loss_component"]
+COVERAGE = pl.Schema(
+    [
+        ("group_id", pl.String),
+        ("model", pl.String),
+        *(
+            (name, pl.Float64)
+            for name in [*FLOWS, *(f"{flow}_before" for flow in FLOWS), *MEASURED, *TESTED]
+        ),
+    ]
+)
+PREMIUM, ACQUISITION = pl.col("premium"), pl.col("acquisition_cost")
 
-def _running_totals(day: date) -> dict[str, pl.Expr]:
-    """Each of `FLOWS`, from inception to the end of `day`."""
-    begun = (pl.col("inception_date") <= day).cast(pl.Float64)
-    cancelled = (pl.col("cancel_date") <= day).fill_null(False)
-    lost = pl.when(cancelled).then(begun - earned_share(day)).otherwise(0.0)
-    premium, acquisition = pl.col("premium"), pl.col("acquisition_cost")
-    return {
-        "premiums_received": premium * begun,
-        "premiums_refunded": premium * lost,
-        "acquisition_paid": acquisition * begun,
-        "acquisition_amortised": acquisition * (earned_share(day) + lost),
-        "insurance_revenue": premium * earned_share(day),
-    }
 
+@dataclass(frozen=True)
+class Coverage:
+    """Expressions on policies that have `received` and `received_before`, the cash so far."""
 
-def claims_discount(pattern: pl.DataFrame, curve: Curve, accident_in: pl.Series) -> pl.Series:
-    """The present value of one unit of claims that will occur `accident_in` years from now."""
-    if pattern.is_empty():
-        return pl.Series(curve.discount(accident_in))
-    distinct = accident_in.unique()
-    paid_at = distinct.to_numpy()[:, None] + pattern["years"].to_numpy()
-    values = curve.discount(paid_at) @ pattern["share"].to_numpy()
-    return accident_in.replace_strict(distinct, pl.Series(values), return_dtype=pl.Float64)
+    earning: Earning
+    as_of: date
+    opening: date
+    # Whether acquisition cost is expensed where cover is a year or less [59(a)].
+    expensed: bool = False
+    # Whether `received` is actual cash, and so already net of refunds.
+    actual_cash: bool = False
 
-
-def measure_coverage(
-    policies: pl.DataFrame,
-    as_of: date,
-    opening: date,
-    pattern: pl.DataFrame,
-    curve: Curve,
-    risk_rate: float,
-    expense_ratio: float,
-) -> pl.DataFrame:
-    """Each group's running totals now and at `opening`, its liability and its loss component.
-
-    The liability is unearned premium less deferred acquisition cost. It is worked out from the
-    days left, not from the running totals, so that the roll-forward can check one by the other.
-    """
-    mid_cover = policies.select(years_after(COVER_END, as_of).clip(lower_bound=0) / 2).to_series()
-    unexpired, premium = unexpired_share(as_of), pl.col("premium")
-    claims = pl.col("expected_claims").fill_null(0.0) * unexpired
-    at_opening = premium * unexpired_share(opening) * (pl.col("inception_date") <= opening)
-    left_of_opening = premium * unexpired * (pl.col("inception_date") <= opening)
-    return (
-        policies.with_columns(discount=claims_discount(pattern, curve, mid_cover))
-        .select(
-            "group_id",
-            **_running_totals(as_of),
-            **{f"{flow}_before": total for flow, total in _running_totals(opening).items()},
-            unearned_premium=premium * unexpired,
-            lrc=(premium - pl.col("acquisition_cost")) * unexpired,
-            unexpired_claims=claims,
-            fulfilment_cash_flows=claims * pl.col("discount") * (1 + risk_rate)
-            + expense_ratio * premium * unexpired,
-            at_opening=at_opening,
-            left=left_of_opening,
+    @property
+    def _defers(self) -> pl.Expr:
+        return ~pl.lit(self.expensed) | (
+            pl.col("expiry_date") > pl.col("term_start").dt.offset_by("1y")
         )
-        .group_by("group_id")
-        .agg(pl.all().sum())
-        .with_columns(
-            loss_component=(pl.col("fulfilment_cash_flows") - pl.col("lrc")).clip(lower_bound=0),
-            expired_share=pl.when(pl.col("at_opening") > 0)
-            .then(1 - pl.col("left") / pl.col("at_opening"))
-            .otherwise(1.0),
+
+    def totals(self, day: date, received: pl.Expr) -> dict[str, pl.Expr]:
+        """Each of `FLOWS`, from inception to the end of `day`."""
+        begun, nil = (INCEPTION <= day).cast(pl.Float64), pl.lit(0.0)
+        cancelled, earned = (
+            (pl.col("cancel_date") <= day).fill_null(False),
+            self.earning.earned_by(day),
         )
-        .select(COVERAGE.names())
-        .sort("group_id")
-    )
+        paid, used = ACQUISITION * begun, pl.when(cancelled).then(begun).otherwise(earned)
+        amortised = [
+            acquisition_expense(ACQUISITION, paid, nil, used, defer=each) for each in (True, False)
+        ]
+        return {
+            "premiums_received": received,
+            "premiums_refunded": pl.when(cancelled & (not self.actual_cash))
+            .then(received - PREMIUM * earned)
+            .otherwise(0.0),
+            "acquisition_paid": paid,
+            "acquisition_amortised": pl.when(self._defers)
+            .then(amortised[0])
+            .otherwise(amortised[1]),
+            "insurance_revenue": revenue(PREMIUM, nil, earned),
+        }
+
+    @property
+    def receivable(self) -> pl.Expr:
+        """What is still to be received for the cover that will have been given."""
+        owed = PREMIUM * self.earning.written_by(pl.col("cover_end")) - pl.col("received")
+        settled = pl.col("cancel_date").is_not_null() & (not self.actual_cash)
+        return pl.when(settled).then(0.0).otherwise(owed)
+
+    def by_group(self, policies: pl.DataFrame, expense_ratio: float) -> pl.DataFrame:
+        """Each group's running totals now and at the opening, and its liability.
+
+        The liability is unearned premium, less premium receivable and deferred acquisition cost.
+        It is worked out from the cover left, so that the roll-forward can check it by the totals.
+        """
+        left, was_written = self.earning.left_after(self.as_of), INCEPTION <= self.opening
+        given = self.earning.earned_by(self.as_of) - self.earning.earned_by(self.opening)
+        before = self.totals(self.opening, pl.col("received_before"))
+        unearned, opening_unearned = pl.col("unearned_premium"), pl.col("opening_unearned")
+        return (
+            policies.lazy()
+            .select(
+                "group_id",
+                "model",
+                **self.totals(self.as_of, pl.col("received")),
+                **{f"{flow}_before": total for flow, total in before.items()},
+                unearned_premium=PREMIUM * left,
+                premium_receivable=self.receivable,
+                deferred_acquisition=ACQUISITION * left * self._defers,
+                expenses=expense_ratio * PREMIUM * given,
+                coverage_units=pl.col("exposure") * given,
+                future_coverage_units=pl.col("exposure") * left,
+                opening_unearned=PREMIUM * (left + given) * was_written,
+                opening_left=PREMIUM * left * was_written,
+            )
+            .collect(engine="in-memory")
+            .group_by("group_id", "model")
+            .agg(pl.all().sum())
+            .with_columns(
+                pl.col("coverage_units", "future_coverage_units").round(9).clip(lower_bound=0),
+                lrc=unearned - pl.col("premium_receivable") - pl.col("deferred_acquisition"),
+                expired_share=pl.when(opening_unearned > 0)
+                .then(1 - pl.col("opening_left") / opening_unearned)
+                .otherwise(1.0),
+            )
+            .sort("group_id")
+        )

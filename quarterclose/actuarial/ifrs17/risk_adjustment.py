@@ -1,30 +1,41 @@
-"""The risk adjustment as a quantile less the mean [37, 119, B91]."""
+"""The risk adjustment, and the confidence level that it amounts to [37, 119, B91].
 
-from dataclasses import dataclass
+Each method gives a margin: an undiscounted amount over the mean, for the full run-off.
+"""
 
 import numpy as np
 
 from quarterclose.actuarial.arrays import Floats
+from quarterclose.actuarial.curves import Curve
 from quarterclose.actuarial.reserving.projection import LEVELS
 
 
-@dataclass(frozen=True)
-class RiskMargin:
-    """An undiscounted margin over the mean, and the confidence level that it amounts to."""
-
-    amount: float
-    confidence_level: float
-
-
-def risk_margin(mean: float, quantiles: Floats, confidence_level: float) -> RiskMargin:
-    """From the reserve's quantiles at `LEVELS`, over the full run-off.
+def confidence_margin(mean: float, quantiles: Floats, level: float) -> float:
+    """The quantile less the mean, from the reserve's quantiles at `LEVELS`.
 
     In a very skewed distribution the mean overtakes the quantile, but B91(c) wants more margin
-    for more risk, not none. So the margin is at least half the distance from the median to the
-    quantile, and the higher confidence level that this gives is the one disclosed.
+    for more risk, not none. So it is at least half the distance from the median to the quantile.
     """
-    median, quantile = np.interp([0.5, confidence_level], LEVELS, quantiles)
-    floor = float(quantile - median) / 2
-    if quantile - mean >= floor or floor == 0:
-        return RiskMargin(max(float(quantile - mean), 0.0), confidence_level)
-    return RiskMargin(floor, float(np.interp(mean + floor, quantiles, LEVELS)))
+    median, quantile = np.interp([0.5, level], LEVELS, quantiles)
+    return float(max(quantile - mean, (quantile - median) / 2))
+
+
+def cost_of_capital_margin(
+    capital: float, rate: float, years: Floats, amounts: Floats, curve: Curve
+) -> float:
+    """The cost of holding `capital`, which runs off as the `amounts` are paid.
+
+    It is grossed up by the amounts' own discount, which the liability then takes off again.
+    """
+    size = np.abs(amounts)
+    if not size.any():
+        return 0.0
+    grid = np.linspace(0, years.max(), 2001)
+    steps = np.diff(grid) * curve.discount((grid[1:] + grid[:-1]) / 2)
+    annuity = np.interp(years, grid, np.r_[0, np.cumsum(steps)])
+    return float(rate * capital * (size @ annuity) / (size @ curve.discount(years)))
+
+
+def equivalent_level(mean: float, quantiles: Floats, margin: float) -> float | None:
+    """The chance that the outcome is within the margin; None if it has no spread to judge by."""
+    return float(np.interp(mean + margin, quantiles, LEVELS)) if np.ptp(quantiles) > 0 else None

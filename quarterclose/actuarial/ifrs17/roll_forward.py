@@ -1,26 +1,34 @@
-"""Movements from one valuation to the next [100, 103, 105].
+"""From one valuation to the next, as lines: `group_id`, `block`, `line`, `amount` [100-105].
 
-A step ending in `_catch_up` is a change, since the opening close, in records dated before it.
+A block is a component of the liability, or an analysis of it. A line ending in `_catch_up` is a
+change, since the opening close, in records dated before it.
 """
 
 from dataclasses import dataclass
 from datetime import date
 
-import numpy as np
 import polars as pl
 
-from quarterclose.actuarial.curves import Curve
-from quarterclose.actuarial.ifrs17.incurred_claims import present_values
+from quarterclose.actuarial.curves import Curve, Curves
+from quarterclose.actuarial.ifrs17.engine.incurred import incurred_movements, roll_incurred
+from quarterclose.actuarial.ifrs17.engine.premium_allocation import loss_component_steps
+from quarterclose.actuarial.ifrs17.engine.tables import stacked
+from quarterclose.actuarial.ifrs17.future_cover import time_of, times
 from quarterclose.actuarial.ifrs17.remaining_coverage import FLOWS
-from quarterclose.actuarial.periods import DAYS_A_YEAR, years_after
 
 COMPONENTS = ["lrc", "loss_component", "lic_pv", "lic_ra"]
+ENDS = ["opening", "closing"]
+# Blocks whose opening and movements add to their closing; and the lines that are closing balances.
+ROLLED_BLOCKS = [*COMPONENTS, "pv", "ra", "csm"]
+IS_STOCK = (pl.col("line") == "closing") | (pl.col("block") == "csm_release")
 CATCH_UP = "_catch_up"
+LINE = ["group_id", "block", "line"]
+LINES = pl.Schema([*((name, pl.String) for name in LINE), ("amount", pl.Float64)])
 
 
 @dataclass(frozen=True)
 class Valuation:
-    """A segment's groups at one date, in the layouts `COVERAGE`, `INCURRED` and `CASH_FLOWS`."""
+    """A segment's groups, issued and held, as `COVERAGE`, `INCURRED` and `CASH_FLOWS`."""
 
     as_of: date
     coverage: pl.DataFrame
@@ -28,106 +36,181 @@ class Valuation:
     cash_flows: pl.DataFrame
     curve: Curve
 
-    def balances(self) -> pl.DataFrame:
-        """`group_id`, `component`, `amount`, with every component of every group."""
-        claims = self.incurred.select("group_id", lic_pv="present_value", lic_ra="risk_adjustment")
-        return (
-            pl.concat([self.coverage, claims], how="diagonal")
-            .group_by("group_id")
-            .agg(pl.col(COMPONENTS).sum())
-            .unpivot(index="group_id", variable_name="component", value_name="amount")
-        )
+
+def lines_of(rows: pl.DataFrame, block: str, **amounts: pl.Expr) -> pl.DataFrame:
+    return stacked(rows, "block", "line", {block: amounts})
 
 
-def roll_forward(opening: Valuation, closing: Valuation) -> pl.DataFrame:
-    """`group_id`, `component`, `step`, `amount`, in the order the steps are booked."""
-    parts = [
-        *_remaining_coverage(opening, closing),
-        *_present_value(opening, closing),
-        *_risk_adjustment(opening, closing),
-    ]
+def summed(*lines: pl.DataFrame) -> pl.DataFrame:
+    every = pl.concat([LINES.to_frame(), *lines])
+    return every.group_by(LINE, maintain_order=True).agg(pl.col("amount").sum())
+
+
+def beside_opening(opening: Valuation, closing: Valuation) -> pl.DataFrame:
+    """Each group's coverage, with what the opening close booked under the suffix `_booked`."""
     return (
-        pl.concat(parts)
-        .group_by("group_id", "component", "step", maintain_order=True)
-        .agg(pl.col("amount").sum())
-    )
-
-
-def _steps(rows: pl.DataFrame, component: str, **amounts: pl.Expr) -> pl.DataFrame:
-    return (
-        rows.select("group_id", **amounts)
-        .unpivot(index="group_id", variable_name="step", value_name="amount")
-        .select("group_id", pl.lit(component).alias("component"), "step", "amount")
-    )
-
-
-def _remaining_coverage(opening: Valuation, closing: Valuation) -> list[pl.DataFrame]:
-    both = (
         closing.coverage.join(
-            opening.coverage, on="group_id", how="full", coalesce=True, suffix="_booked"
+            opening.coverage, on=["group_id", "model"], how="full", coalesce=True, suffix="_booked"
         )
         .with_columns(pl.col("expired_share").fill_null(1.0))
         .fill_null(0.0)
+        .sort("group_id")
     )
+
+
+def allocation_lines(opening: Valuation, closing: Valuation) -> pl.DataFrame:
+    """Remaining coverage of the groups under the premium allocation approach."""
+    both = beside_opening(opening, closing).filter(model="paa")
     steps = {}
     for flow, sign in FLOWS.items():
         before = pl.col(f"{flow}_before")
         steps[flow] = sign * (pl.col(flow) - before)
         steps[flow + CATCH_UP] = sign * (before - pl.col(f"{flow}_booked"))
-    booked, expired = pl.col("loss_component_booked"), pl.col("expired_share")
-    return [
-        _steps(both, "lrc", **steps),
-        _steps(
-            both,
-            "loss_component",
-            loss_released=-booked * expired,
-            onerous_losses=pl.col("loss_component") - booked * (1 - expired),
-        ),
-    ]
-
-
-def _present_value(opening: Valuation, closing: Valuation) -> list[pl.DataFrame]:
-    """Cash, then interest, claims of the period, re-estimates and last the new curve.
-
-    Interest and re-estimates use the opening curve, rolled along to the closing date.
-    """
-    elapsed = (closing.as_of - opening.as_of).days / DAYS_A_YEAR
-    amount, due = pl.col("amount"), pl.col("payment_date")
-    is_new = pl.col("current")
-
-    def on_opening_curve(cash_flows: pl.DataFrame) -> pl.DataFrame:
-        """`then`: the value at the opening date. `rolled`: at the close, or when paid if sooner."""
-        years = cash_flows.select(years_after(due, opening.as_of)).to_series().to_numpy()
-        then = amount * pl.Series(opening.curve.discount(years))
-        accretion = pl.Series(1 / opening.curve.discount(np.minimum(years, elapsed)))
-        return cash_flows.with_columns(then=then, rolled=then * accretion)
-
-    expected = on_opening_curve(opening.cash_flows)
-    revised = on_opening_curve(closing.cash_flows).with_columns(
-        now=present_values(closing.cash_flows, closing.curve, closing.as_of)
+    booked, loss = pl.col("loss_component_booked"), pl.col("loss_component")
+    loss_steps = loss_component_steps(booked, loss, pl.col("expired_share"))
+    return summed(
+        lines_of(both, "lrc", opening=pl.col("lrc_booked"), **steps, closing=pl.col("lrc")),
+        lines_of(both, "loss_component", opening=booked, **loss_steps, closing=loss),
     )
-    paid, before, rolled = pl.col("paid"), pl.col("paid_before"), pl.col("rolled")
-    return [
-        _steps(closing.incurred, "lic_pv", claims_paid=before - paid, claims_paid_catch_up=-before),
-        _steps(opening.incurred, "lic_pv", claims_paid_catch_up=paid),
-        _steps(expected, "lic_pv", interest_unwind=rolled - pl.col("then")),
-        _steps(closing.incurred.filter(is_new), "lic_pv", current_service=paid),
-        _steps(revised.filter(is_new), "lic_pv", current_service=pl.col("now")),
-        # Past service: paid since the opening close and now expected, less what was expected.
-        _steps(closing.incurred.filter(~is_new), "lic_pv", past_service=paid),
-        _steps(opening.incurred, "lic_pv", past_service=-paid),
-        _steps(revised.filter(~is_new), "lic_pv", past_service=rolled),
-        _steps(expected, "lic_pv", past_service=-rolled),
-        _steps(revised.filter(~is_new), "lic_pv", rate_change=pl.col("now") - rolled),
-    ]
 
 
-def _risk_adjustment(opening: Valuation, closing: Valuation) -> list[pl.DataFrame]:
-    """The whole change goes to the service result, as 81 allows."""
-    is_new = pl.col("current")
-    held = pl.col("risk_adjustment")
-    return [
-        _steps(closing.incurred.filter(is_new), "lic_ra", current_service=held),
-        _steps(closing.incurred.filter(~is_new), "lic_ra", past_service=held),
-        _steps(opening.incurred, "lic_ra", past_service=-held),
-    ]
+def incurral(general: pl.Series) -> pl.Expr:
+    """Whose locked-in curve a claim takes: its group's [B131], or its origin's [B133]."""
+    is_general = pl.col("group_id").is_in(general.implode())
+    return pl.when(is_general).then("group_id").otherwise(pl.format("origin {}", "origin_month"))
+
+
+def incurred_lines(
+    opening: Valuation,
+    closing: Valuation,
+    handling: float,
+    general: pl.Series,
+    held: pl.Series,
+    locked: Curves | None,
+) -> pl.DataFrame:
+    """Incurred claims of every group. `locked` takes the OCI option.
+
+    Handling costs and attributable expenses are taken as paid at their assumed rates.
+    """
+
+    def flows(valuation: Valuation) -> pl.DataFrame:
+        return valuation.cash_flows.select(
+            "group_id",
+            "current",
+            incurral=incurral(general),
+            time=times(pl.col("payment_date")),
+            amount=pl.col("amount") + pl.col("handling"),
+        )
+
+    paid, before, issued = (
+        pl.col("paid"),
+        pl.col("paid_before"),
+        ~pl.col("group_id").is_in(held.implode()),
+    )
+    claims = pl.concat(
+        [
+            closing.incurred.select("group_id", "current", amount=paid),
+            opening.incurred.select("group_id", current=False, amount=-paid),
+        ]
+    )
+    expenses = pl.concat(
+        [
+            claims.filter(issued).with_columns(pl.col("amount") * handling),
+            closing.coverage.select("group_id", current=True, amount="expenses"),
+        ]
+    )
+    result = roll_incurred(
+        flows(opening),
+        flows(closing),
+        pl.concat([claims, expenses]),
+        *(each.incurred.with_columns(amount="risk_adjustment") for each in (opening, closing)),
+        start=time_of(opening.as_of),
+        end=time_of(closing.as_of),
+        opening_curve=opening.curve,
+        closing_curve=closing.curve,
+        locked=locked,
+    )
+    value, allowance, risk = (
+        pl.col("present_value") + pl.col("allowance"),
+        pl.col("allowance"),
+        pl.col("risk_adjustment"),
+    )
+    steps = incurred_movements(result).filter(pl.col("step") != "claims_paid")
+    return summed(
+        # Cash comes first, so that it is booked to the cent.
+        lines_of(
+            closing.incurred, "lic_pv", claims_paid=before - paid, claims_paid_catch_up=-before
+        ),
+        lines_of(opening.incurred, "lic_pv", claims_paid_catch_up=paid, opening=value),
+        lines_of(expenses, "lic_pv", expenses_paid=-pl.col("amount")),
+        steps.rename({"component": "block", "step": "line"}),
+        lines_of(opening.incurred, "lic_pv", non_performance=-allowance),
+        lines_of(closing.incurred, "lic_pv", non_performance=allowance, closing=value),
+        lines_of(opening.incurred, "lic_ra", opening=risk),
+        lines_of(closing.incurred, "lic_ra", closing=risk),
+        lines_of(
+            result if locked else result.clear(),
+            "oci",
+            expense=pl.col("oci_expense"),
+            closing=pl.col("closing_oci"),
+        ),
+    )
+
+
+def loss_recovery_lines(
+    lines: pl.DataFrame, opening: pl.DataFrame, closing: pl.DataFrame
+) -> pl.DataFrame:
+    """Each treaty's `share` of the loss component of a `gross` group, which it follows [B119F]."""
+    loss = lines.filter(block="loss_component").rename({"group_id": "gross"})
+
+    def recovered(shares: pl.DataFrame, line: str) -> pl.DataFrame:
+        return shares.join(loss.filter(line=line), on="gross").with_columns(
+            -pl.col("amount") * pl.col("share")
+        )
+
+    amount = pl.col("amount")
+    return summed(
+        lines_of(
+            recovered(opening, "opening"), "loss_component", opening=amount, onerous_losses=-amount
+        ),
+        lines_of(
+            recovered(opening, "loss_released"),
+            "loss_component",
+            loss_released=amount,
+            onerous_losses=-amount,
+        ),
+        lines_of(
+            recovered(closing, "closing"), "loss_component", onerous_losses=amount, closing=amount
+        ),
+    )
+
+
+def since(year_to_date: pl.DataFrame, before: pl.DataFrame) -> pl.DataFrame:
+    """The period as a difference of two years to date, opening where the earlier closed [B137]."""
+    line, amount = pl.col("line"), pl.col("amount")
+    return summed(
+        year_to_date.filter(line != "opening"),
+        before.filter(~IS_STOCK, line != "opening").with_columns(-amount),
+        before.filter(line == "closing", pl.col("block").is_in(ROLLED_BLOCKS)).with_columns(
+            line=pl.lit("opening")
+        ),
+    )
+
+
+def from_ledger(lines: pl.DataFrame, ledger: pl.DataFrame) -> pl.DataFrame:
+    """Open from a `ledger` (`group_id`, `component`, `amount`), remeasured through equity [C4]."""
+    amount, block = pl.col("amount"), pl.col("block")
+    measured = lines.filter(block.is_in(COMPONENTS), line="opening")
+    stated = ledger.select("group_id", block="component", line=pl.lit("opening"), amount=amount)
+    change = summed(measured, stated.with_columns(-amount))
+    # Under the general model the whole change is shown against the present value.
+    general = lines.filter(block="pv").select("group_id").unique()
+    in_value = (
+        change.filter(block.is_in(COMPONENTS[:2]))
+        .join(general, on="group_id")
+        .with_columns(block=pl.lit("pv"))
+    )
+    change = pl.concat([change, in_value])
+    return summed(
+        change.with_columns(line=pl.lit("transition")), lines, change.with_columns(-amount)
+    )

@@ -23,14 +23,17 @@ def simulate_policies(
     risks = portfolio.draw(rng, size)
     first, last = np.datetime64(f"{portfolio.first_year}-01-01"), np.datetime64(LAST_DAY)
     inception = first + np.sort(rng.integers(0, (last - first).astype(int) + 1, size))
+    years = np.where(np.diff(np.floor(np.arange(size + 1) * portfolio.three_year_share)) > 0, 3, 1)
     if risks.term_days is None:
-        expiry = pl.Series(inception).dt.offset_by("1y").to_numpy() - 1
+        expiry = (
+            pl.Series(inception).dt.offset_by(pl.Series(years).cast(pl.String) + "y").to_numpy() - 1
+        )
     else:
         expiry = inception + risks.term_days - 1
     cancel = inception + 1 + rng.integers(0, (expiry - inception).astype(int))
     cancelled = (rng.random(size) < CANCELLATION_CHANCE) & (cancel <= last)
 
-    cost = risks.claims * risks.severity
+    cost = risks.claims * years * risks.severity
     term = (expiry - inception).astype(float) + 1
     tariff = term * (cost / term) ** TARIFF_POWER * rng.lognormal(0, 0.08, size)
     level = price_index(inception) / 100
@@ -45,7 +48,7 @@ def simulate_policies(
             "acquisition_cost": (premium * portfolio.commission).round(2),
             "cancel_date": np.where(cancelled, cancel, np.datetime64("NaT", "D")),
             **risks.columns,
-            "true_claims": risks.claims,
+            "true_claims": risks.claims * years,
             "true_severity": risks.severity,
         }
     )

@@ -35,6 +35,7 @@ class Portfolio:
     recovery_chance: float
     loss_ratio: float
     commission: float
+    three_year_share: float = 0.0
 
 
 def _levels(
@@ -171,6 +172,7 @@ PORTFOLIOS = {
         recovery_chance=0.04,
         loss_ratio=0.74,
         commission=0.14,
+        three_year_share=0.15,
     ),
     "travel": Portfolio(
         prefix="TR",

@@ -35,6 +35,7 @@ def journal(
     measured: list[Step],
     rolled: list[Step],
     opened: Step | None,
+    resumes_year: bool,
 ) -> Step:
     tables = {
         **{name: _stacked(rolled, name) for name in ROLLED},
@@ -54,9 +55,10 @@ def journal(
         _journal,
         as_of=scope.as_of,
         book=scope.settings.book,
-        ledger=getattr(scope.settings, "ledger", Ledger()),
+        ledger=scope.settings.ledger,
         valued=sorted(step.scope.segment or "" for step in measured),
         rolling=known.facts["with_triangles"],
+        resumes_year=resumes_year,
         **{name: table for name, table in tables.items() if table is not None},
     )
 
@@ -67,20 +69,18 @@ def _journal(
     ledger: Ledger,
     valued: list[str],
     rolling: list[str],
+    resumes_year: bool,
     **tables: pl.DataFrame,
 ) -> Output:
     """`valued` are the segments measured from the book's own data; `rolling`, from triangles."""
-    groups = _groups(tables)
+    groups = tables["groups"]
     is_valued = pl.col("segment").is_in(valued)
-    position = tables.get("claims_position")
-    if position is None:
-        position = tables["incurred_claims"].with_columns(handling=0.0, allowance=0.0)
     rolled = Rolled(
         groups,
         tables["balances"],
         tables["movements"],
         tables.get("analysis", ANALYSIS.to_frame()),
-        position.select(POSITION.names()),
+        tables.get("claims_position", POSITION.to_frame()),
         imported=groups.filter(~is_valued)["group_id"],
     )
     previous = {
@@ -93,9 +93,10 @@ def _journal(
     made = prepare(rolled, previous, chart, requested, as_of, book.year_end, book.decimals)
 
     # The source is in each segment's own currency, and the journal in the book's.
-    is_foreign = (pl.col("currency") != (book.currency or "")).any().over("segment")
-    domestic = groups.filter(~pl.col("held")).filter(is_valued, ~is_foreign)
-    cash = _cash_controls(made["journal"], tables, domestic, rolling, 10.0**-book.decimals)
+    domestic = groups.filter(~pl.col("held"), is_valued, pl.col("currency").is_null())
+    cash = _cash_controls(
+        made["journal"], tables, domestic, rolling, resumes_year, 10.0**-book.decimals
+    )
     results = pl.concat([*_source_controls(tables), *cash, made["controls"]])
     if failed := results.filter(~pl.col("passed")).select("control", "largest_difference").rows():
         faults = "; ".join(
@@ -103,23 +104,9 @@ def _journal(
         )
         raise ControlError(f"A control failed, so nothing was published: {faults}.")
     return Output(
-        made | {"controls": results, "source_totals": tables["totals"], "groups": groups},
+        made | {"controls": results, "source_totals": tables["totals"]},
         _notes(ledger, groups, made["adjustments"], as_of),
     )
-
-
-def _groups(tables: dict[str, pl.DataFrame]) -> pl.DataFrame:
-    """Every group with a balance. One that is not described is issued, under the PAA."""
-    key = ["segment", "group_id"]
-    usual = tables["balances"].select(
-        *key,
-        portfolio="segment",
-        model=pl.lit("paa"),
-        held=False,
-        currency=pl.lit(None, pl.String),
-    )
-    described = tables.get("groups", usual).select(usual.columns).cast(usual.schema)
-    return pl.concat([described, usual]).unique(key, keep="first", maintain_order=True)
 
 
 def _source_controls(tables: dict[str, pl.DataFrame]) -> Iterator[pl.DataFrame]:
@@ -166,6 +153,7 @@ def _cash_controls(
     tables: dict[str, pl.DataFrame],
     groups: pl.DataFrame,
     rolling: list[str],
+    resumes_year: bool,
     unit: float,
 ) -> Iterator[pl.DataFrame]:
     def source_less(*earlier: pl.DataFrame) -> pl.DataFrame:
@@ -174,16 +162,18 @@ def _cash_controls(
 
     if groups.is_empty():
         return
-    yield controls.cash_agrees(
-        "The period's cash in the journal agrees with the source",
-        entries.filter(~pl.col("step").str.ends_with(CATCH_UP)),
-        source_less(
-            tables["incurred_claims"].select("segment", paid="paid_before"),
-            tables["remaining_coverage"].select("segment", premium="premiums_received_before"),
-        ),
-        groups,
-        unit,
-    )
+    # The measurement's `_before` figures date from the year's start once a year is resumed.
+    if not resumes_year:
+        yield controls.cash_agrees(
+            "The period's cash in the journal agrees with the source",
+            entries.filter(~pl.col("step").str.ends_with(CATCH_UP)),
+            source_less(
+                tables["incurred_claims"].select("segment", paid="paid_before"),
+                tables["remaining_coverage"].select("segment", premium="premiums_received_before"),
+            ),
+            groups,
+            unit,
+        )
     # A triangle's total also falls when an origin leaves it, which is no cash.
     listed = groups.filter(~pl.col("segment").is_in(rolling))
     if "previous_source_totals" in tables and listed.height:

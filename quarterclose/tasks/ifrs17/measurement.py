@@ -1,35 +1,45 @@
-"""The measure task: one segment's groups at one date."""
+"""The measure task: one segment's groups at one date, in the segment's own currency."""
 
+from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
 
 from quarterclose.actuarial.cover import CONTRACT
 from quarterclose.actuarial.curves import Curve
+from quarterclose.actuarial.ifrs17 import groups
 from quarterclose.actuarial.ifrs17 import incurred_claims as lic
-from quarterclose.actuarial.ifrs17.groups import CONTRACTS, assign_groups, unallocated_group
-from quarterclose.actuarial.ifrs17.remaining_coverage import claims_discount, measure_coverage
-from quarterclose.actuarial.ifrs17.risk_adjustment import RiskMargin, risk_margin
+from quarterclose.actuarial.ifrs17.earning import Earning
+from quarterclose.actuarial.ifrs17.engine.premium_allocation import onerous_test
+from quarterclose.actuarial.ifrs17.future_cover import Outlook, time_of
+from quarterclose.actuarial.ifrs17.remaining_coverage import COVERAGE, Coverage
 from quarterclose.actuarial.periods import month_of
 from quarterclose.actuarial.triangles.grain import OriginKind, grain_of_cells
 from quarterclose.actuarial.triangles.triangle import VALUATION_MONTH
+from quarterclose.errors import InputError
+from quarterclose.settings.ifrs17 import Measurement, Treaty
+from quarterclose.tasks.ifrs17.carrying import Start
+from quarterclose.tasks.ifrs17.risk import RISK
+from quarterclose.tasks.ifrs17.treaties import RECOVERY, Ceding, cover_of
 from quarterclose.tasks.steps import Scope, Step, step_task
-from quarterclose.warehouse.store import Note, Output, Table
+from quarterclose.warehouse.store import Note, Output
 
-RISK = pl.Schema({"confidence_level": pl.Float64, "rate": pl.Float64})
-# What one close hands to the next. Changing these tables changes the book's format.
-CARRIED = [
-    "contracts",
-    "remaining_coverage",
-    "incurred_claims",
-    "claims_cash_flows",
-    "discount_curve",
-]
+PAID_AT_ONCE = pl.DataFrame({"years": [0.0], "share": [1.0]})
 
 
-def carried(valued: Step, name: str, segment: str | None) -> Table:
-    """A segment's table, from its own measure step or from a whole opening run."""
-    return valued.table(name, None if valued.scope.segment else segment)
+@dataclass(frozen=True)
+class Basis:
+    """What a measurement takes besides tables."""
+
+    segment: str
+    as_of: date
+    opens: date
+    policy: Measurement
+    treaties: list[Treaty]
+    expense_ratio: float
+    origin: OriginKind
+    year_end: int
+    actual_cash: bool
 
 
 @step_task("measure{scope.suffix}")
@@ -39,109 +49,160 @@ def measure(
     triangles: Step | None,
     reserved: Step | None,
     priced: Step | None,
-    opening: Step | None,
-    period_opens: date,
+    risk: Step | None,
+    start: Start,
 ) -> Step:
-    return scope.run(
-        "measure",
-        _measure,
-        segment=scope.segment,
-        as_of=scope.as_of,
-        period_opens=period_opens,
-        policies=known.table("policies", scope.segment),
-        claims=known.table("claims", scope.segment),
-        curve_points=known.table("curve"),
-        premiums=priced and priced.table("premiums"),
-        recognised=opening and carried(opening, "contracts", scope.segment),
-        cells=triangles and triangles.table("triangles"),
-        summary=reserved and reserved.table("reserve_summary"),
-        profile=triangles and triangles.table("event_profile"),
-        distribution=reserved and reserved.table("distribution"),
-        origin=scope.settings.triangles.origin,
-        cash_flows=reserved and reserved.table("cash_flows"),
-        pattern=reserved and reserved.table("payment_pattern"),
-        confidence_level=scope.settings.ifrs17.confidence_level,
-        expense_ratio=scope.own.pricing.expense_ratio,
+    segment, settings = scope.segment or "", scope.settings
+    tables = {
+        name: known.table(name, segment)
+        for name in ("policies", "claims", "curve", "exchange_rates")
+    }
+    tables |= start.latest(segment, "contracts") | start.tables(segment, ["contracts"])
+    tables.pop("year_to_date", None)
+    if priced:
+        tables["premiums"] = priced.table("premiums").only("expected_claims")
+    if triangles and reserved and risk:
+        tables |= {name: triangles.table(name) for name in ("triangles", "event_profile")}
+        tables |= {name: reserved.table(name) for name in ("cash_flows", "payment_pattern")}
+        tables["risk"] = risk.table("risk_rates", segment)
+    basis = Basis(
+        segment,
+        scope.as_of,
+        start.day,
+        scope.own.ifrs17,
+        [
+            each
+            for each in settings.reinsurance
+            if segment in each.segments and each.start <= scope.as_of
+        ],
+        scope.own.pricing.expense_ratio,
+        settings.triangles.origin,
+        settings.book.year_end,
+        known.facts["has_receipts"],
     )
+    return scope.run("measure", _measure, basis=basis, is_opening=scope.opening, **tables)
 
 
-def _measure(
-    segment: str,
-    as_of: date,
-    period_opens: date,
-    policies: pl.DataFrame,
-    claims: pl.DataFrame,
-    curve_points: pl.DataFrame,
-    premiums: pl.DataFrame | None,
-    recognised: pl.DataFrame | None,
-    cells: pl.DataFrame | None,
-    summary: pl.DataFrame | None,
-    profile: pl.DataFrame | None,
-    distribution: pl.DataFrame | None,
-    origin: OriginKind,
-    cash_flows: pl.DataFrame | None,
-    pattern: pl.DataFrame | None,
-    confidence_level: float,
-    expense_ratio: float,
-) -> Output:
-    curve = Curve.from_frame(curve_points)
-    reserve = 0.0 if summary is None else summary["reserve"][0]
-    margin = RiskMargin(0.0, confidence_level)
-    if distribution is not None:
-        margin = risk_margin(reserve, distribution["reserve"].to_numpy(), confidence_level)
-    risk_rate = margin.amount / reserve if reserve > 0 else 0.0
-    pattern = pl.DataFrame() if pattern is None else pattern
-
-    expected = pl.lit(None, pl.Float64) if premiums is None else premiums["expected_claims"]
-    policies = policies.with_columns(expected_claims=expected)
-    # At recognition an annual contract's accidents are half a year away on average.
-    cost_rate = claims_discount(pattern, curve, pl.Series([0.5]))[0] * (1 + risk_rate)
-    recognised = CONTRACTS.to_frame() if recognised is None else recognised
-    contracts = assign_groups(policies, recognised, segment, cost_rate, expense_ratio)
+def _measure(basis: Basis, is_opening: bool, **tables: pl.DataFrame) -> Output:
+    policy, curve = basis.policy, Curve.from_frame(tables["curve"], time_of(basis.as_of))
+    risk = tables.get("risk", pl.DataFrame([(None, None, 0.0)], RISK, orient="row"))
+    rate, pattern = risk["rate"][0], tables.get("payment_pattern", PAID_AT_ONCE)
+    expected = tables["premiums"].to_series() if "premiums" in tables else pl.lit(None, pl.Float64)
+    policies = (
+        tables["policies"]
+        .drop(pl.selectors.starts_with("factor:"))
+        .with_columns(expected_claims=expected)
+    )
+    contracts = groups.assign_groups(
+        policies,
+        tables.get("latest_contracts", groups.CONTRACTS.to_frame()),
+        basis.segment,
+        curve,
+        pattern,
+        (1 + policy.claims_handling) * (1 + rate),
+        basis.expense_ratio,
+        policy.long_contracts == "general",
+        basis.year_end,
+    )
     policies = policies.join(contracts, on=CONTRACT, maintain_order="left")
-    coverage = measure_coverage(
-        policies, as_of, period_opens, pattern, curve, risk_rate, expense_ratio
+    coverage = Coverage(
+        Earning(policy.earning_pattern),
+        basis.as_of,
+        basis.opens,
+        policy.acquisition == "expense",
+        basis.actual_cash,
     )
+    outlook = Outlook(coverage, pattern, policy.claims_handling, basis.expense_ratio)
+    totals = coverage.by_group(policies, basis.expense_ratio)
+    flows, units = outlook.remaining(policies, totals)
 
-    incurred, allocated = lic.INCURRED.to_frame(), lic.CASH_FLOWS.to_frame()
-    if cells is not None and cash_flows is not None and profile is not None:
-        origins = _paid_by_origin(cells, period_opens)
-        grain, fallback = grain_of_cells(cells, origin), unallocated_group(segment)
-        exposure = lic.exposure_by_group(
-            policies, origins, grain, profile["share"].to_numpy(), as_of, fallback
-        )
-        key = lic.allocation_key(exposure, pattern, as_of, period_opens)
-        allocated = lic.allocate_cash_flows(cash_flows, key)
-        paid = lic.allocate_paid(origins, claims, contracts, key, period_opens)
-        incurred = lic.measure_incurred(origins, paid, allocated, curve, as_of, margin.amount)
-    return Output(
-        {
-            "contracts": contracts,
-            "remaining_coverage": coverage,
-            "incurred_claims": incurred,
-            "claims_cash_flows": allocated,
-            "discount_curve": curve_points,
-            "risk_adjustment": pl.DataFrame(
-                [(margin.confidence_level, risk_rate)], schema=RISK, orient="row"
-            ),
-        },
-        _notes(policies, cells is not None, margin.confidence_level, confidence_level),
+    # Future premium is a cash flow under the general model. In the allocation approach's test it
+    # stands on both sides, so it is left undiscounted.
+    claim, general = (
+        pl.col("kind") == "claim",
+        pl.col("group_id").is_in(totals.filter(model="gmm")["group_id"].implode()),
     )
+    is_premium = pl.col("kind") == "premium"
+    others = flows.filter(~claim).with_columns(
+        amount=pl.when(is_premium).then(-pl.col("amount")).otherwise("amount"),
+        time=pl.when(is_premium & ~general).then(curve.observed).otherwise("time"),
+    )
+    tested = onerous_test(
+        totals.with_columns(ra_rate=rate), flows.filter(claim), curve, curve.observed, others
+    )
+    new = policies.filter(pl.col("model") == "gmm", not is_opening).join(
+        tables.get("opening_contracts", contracts.clear()), on=CONTRACT, how="anti"
+    )
+    results = {
+        "contracts": contracts,
+        "remaining_coverage": tested.select(COVERAGE.names()).cast(COVERAGE),
+        "coverage_flows": flows.filter(general),
+        "coverage_units": units.filter(general),
+        "new_business": outlook.at_recognition(new),
+        "discount_curve": tables["curve"],
+        "exchange_rate": tables["exchange_rates"],
+        "risk_adjustment": risk,
+    }
+    results |= _claims(
+        basis, tables, Ceding(coverage, policies, tables["claims"]), contracts, curve, rate
+    )
+    return Output(results, _notes(basis, policies, "triangles" in tables, curve))
+
+
+def _claims(
+    basis: Basis,
+    tables: dict[str, pl.DataFrame],
+    ceding: Ceding,
+    contracts: pl.DataFrame,
+    curve: Curve,
+    rate: float,
+) -> dict[str, pl.DataFrame]:
+    """Incurred claims, and every table of reinsurance held."""
+    covers = [cover_of(each, basis.segment) for each in basis.treaties]
+    incurred, flows = lic.INCURRED.to_frame(), lic.CASH_FLOWS.to_frame()
+    ceded, ceded_flows = [incurred], [flows]
+    if "triangles" in tables:
+        cells, profile = tables["triangles"], tables["event_profile"]["share"].to_numpy()
+        origins, grain = _paid_by_origin(cells, basis.opens), grain_of_cells(cells, basis.origin)
+        fallback = groups.unallocated_group(basis.segment)
+        exposure = lic.exposure_by_group(
+            ceding.policies, origins, grain, profile, basis.as_of, fallback
+        )
+        key = lic.allocation_key(exposure, tables["payment_pattern"], basis.as_of, basis.opens)
+        flows = lic.allocate_cash_flows(tables["cash_flows"], key).with_columns(
+            handling=pl.col("amount") * basis.policy.claims_handling, allowance=0.0
+        )
+        paid = lic.allocate_paid(origins, ceding.claims, contracts, key, basis.opens)
+        incurred = lic.measure_incurred(origins, paid, flows, curve, basis.as_of, rate)
+        for cover in covers:
+            recovered, expected = ceding.claims_ceded(cover, incurred, flows, profile)
+            ceded.append(
+                lic.measure_incurred(origins, recovered, expected, curve, basis.as_of, -rate)
+            )
+            ceded_flows.append(expected)
+    return {
+        "incurred_claims": incurred,
+        "claims_cash_flows": flows,
+        "ceded_claims": pl.concat(ceded),
+        "ceded_cash_flows": pl.concat(ceded_flows),
+        "ceded_coverage": pl.concat([COVERAGE.to_frame(), *map(ceding.premium, covers)]),
+        "loss_recovery": pl.concat([RECOVERY.to_frame(), *map(ceding.loss_recovery, covers)]),
+    }
 
 
 def _paid_by_origin(cells: pl.DataFrame, period_opens: date) -> pl.DataFrame:
     paid = pl.col("paid")
     return cells.group_by("origin", "origin_month", "origin_months", maintain_order=True).agg(
         paid.drop_nulls().last(),
-        paid_before=paid.filter(month_of(period_opens) >= VALUATION_MONTH)
+        paid_before=paid.filter(VALUATION_MONTH <= month_of(period_opens))
         .drop_nulls()
         .last()
         .fill_null(0.0),
     )
 
 
-def _notes(policies: pl.DataFrame, has_claims: bool, achieved: float, wanted: float) -> list[Note]:
-    notes = []
+def _notes(basis: Basis, policies: pl.DataFrame, has_claims: bool, curve: Curve) -> list[Note]:
+    notes: list[Note] = []
     if policies.is_empty():
         message = (
             "Pricing, remaining coverage, revenue and the onerous test are left out, and claims "
@@ -154,17 +215,19 @@ def _notes(policies: pl.DataFrame, has_claims: bool, achieved: float, wanted: fl
             "business, set reserving.expected_loss_ratio."
         )
         notes.append(Note("skipped", message))
-    over_a_year = pl.col("expiry_date") > pl.col("term_start").dt.offset_by("1y")
-    if count := policies.filter(over_a_year).height:
+    in_force = policies.filter(pl.col("cover_end") > basis.opens, model="paa")
+    if gap := groups.eligibility_gap(in_force, curve):
+        tolerance = basis.policy.eligibility_tolerance
+        if gap > tolerance and basis.policy.long_contracts == "paa":
+            raise InputError(
+                "Policies longer than a year are not eligible for the premium "
+                f"allocation approach: it could differ from the general model by {gap:.1%} "
+                "of their premium. Remove ifrs17.long_contracts, or "
+                "raise ifrs17.eligibility_tolerance."
+            )
         message = (
-            f"{count:,} policies run for more than a year. They are measured under the premium "
-            "allocation approach, whose eligibility (IFRS 17.53(a)) you must assess."
+            "Policies longer than a year use the allocation approach, which could differ from "
+            f"the general model by {gap:.1%} of their premium."
         )
-        notes.append(Note("warning", message))
-    if achieved > wanted:
-        message = (
-            f"The reserve is so uncertain that its {wanted:.0%} quantile is a poor margin. The "
-            f"risk adjustment is held at the {achieved:.1%} confidence level."
-        )
-        notes.append(Note("warning", message))
+        notes.append(Note("assumed", message))
     return notes

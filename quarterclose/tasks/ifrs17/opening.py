@@ -5,9 +5,10 @@ from datetime import date
 
 from quarterclose.actuarial.periods import month_end, month_of, months_before, quarter_label
 from quarterclose.errors import InputError
-from quarterclose.tasks.ifrs17.measurement import CARRIED
+from quarterclose.tasks.ifrs17.carrying import CARRIED, ROLLED_CARRIED, YEAR
+from quarterclose.tasks.ifrs17.ledger import LEDGER_CARRIED
 from quarterclose.tasks.steps import Scope, Step, step_task
-from quarterclose.warehouse.database import read_table
+from quarterclose.warehouse.database import read_table, table_names
 from quarterclose.warehouse.files import sha256
 from quarterclose.warehouse.runs import DATABASE, Catalogue, Run
 from quarterclose.warehouse.store import Output
@@ -58,9 +59,21 @@ def open_from(scope: Scope, run_id: str) -> Step:
 
 
 def _open(published: Published) -> Output:
-    tables = {
-        name: read_table(published.run.database, name)
-        for name in [*CARRIED, "balances", "activity", "records"]
+    database = published.run.database
+    wanted = {
+        *CARRIED,
+        *ROLLED_CARRIED,
+        *LEDGER_CARRIED,
+        "groups",
+        "balances",
+        "activity",
+        "records",
     }
-    segments = tables["balances"]["segment"].unique().sort().to_list()
-    return Output(tables, facts={"segments": segments}, by_segment=True)
+    tables = {
+        name: read_table(database, name) for name in sorted(wanted & set(table_names(database)))
+    }
+    facts = {
+        "segments": tables["groups"]["segment"].unique().sort().to_list(),
+        "year_began": tables[YEAR + "date"]["date"][0] if YEAR + "date" in tables else None,
+    }
+    return Output(tables, facts=facts, by_segment=True)

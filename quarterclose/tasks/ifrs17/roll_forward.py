@@ -1,80 +1,249 @@
 """The roll-forward task: one segment's balances and movements."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 
 import polars as pl
 
-from quarterclose.actuarial.curves import Curve
-from quarterclose.actuarial.ifrs17 import roll_forward as movements
-from quarterclose.actuarial.ifrs17.booking import book, measured_balances
+from quarterclose.actuarial.curves import CURVES, Curve, Curves
+from quarterclose.actuarial.ifrs17 import general_model as general
+from quarterclose.actuarial.ifrs17 import roll_forward as lines
+from quarterclose.actuarial.ifrs17.booking import book, split_lines
+from quarterclose.actuarial.ifrs17.currency import Rates, translate
+from quarterclose.actuarial.ifrs17.engine.general import roll_general
+from quarterclose.actuarial.ifrs17.engine.state import State
 from quarterclose.actuarial.ifrs17.experience import actual_vs_expected
-from quarterclose.errors import listing
-from quarterclose.tasks.ifrs17.measurement import carried
+from quarterclose.actuarial.ifrs17.future_cover import time_of
+from quarterclose.actuarial.ifrs17.groups import GROUPS
+from quarterclose.actuarial.ifrs17.roll_forward import Valuation
+from quarterclose.errors import InputError, listing
+from quarterclose.settings.ifrs17 import Measurement
+from quarterclose.tasks.ifrs17.carrying import STATE, VALUED, Start, year_tables
 from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Note, Output
 
-ROLLED_CARRIED: list[str] = []
-TABLES = ["remaining_coverage", "incurred_claims", "claims_cash_flows", "discount_curve"]
+CLOSING = [
+    *VALUED,
+    "exchange_rate",
+    "coverage_flows",
+    "coverage_units",
+    "new_business",
+    "risk_adjustment",
+]
+POSITION = ["paid", "reserve", "handling", "allowance", "present_value", "risk_adjustment"]
+Tables = dict[str, pl.DataFrame]
+
+
+@dataclass(frozen=True)
+class Basis:
+    """`rolling` says that the segment comes as triangles, which may drop their oldest origins."""
+
+    segment: str
+    opens: date
+    as_of: date
+    policy: Measurement
+    currency: str | None
+    decimals: int
+    rolling: bool
+    year_goes_on: bool
 
 
 @step_task("roll forward{scope.suffix}")
-def roll_forward(
-    scope: Scope, opening: Step | None, closing: Step, period_opens: date, rolling: bool
-) -> Step:
-    """`opening` is None for a segment that had no business at the opening date.
+def roll_forward(scope: Scope, start: Start, known: Step, closing: Step) -> Step:
+    segment, settings = scope.segment or "", scope.settings
+    tables = {name: closing.table(name) for name in CLOSING}
+    tables |= start.tables(segment, [*VALUED, *STATE, "coverage_flows"])
+    tables |= start.latest(segment, "exchange_rate", "groups")
+    if not start.is_published:
+        tables["stated"] = known.table("opening_balances")
+    basis = Basis(
+        segment,
+        start.day,
+        scope.as_of,
+        scope.own.ifrs17,
+        settings.foreign_currency(segment),
+        settings.book.decimals,
+        segment in known.facts["with_triangles"],
+        settings.year_goes_on(scope.as_of),
+    )
+    return scope.run("roll forward", _roll_forward, basis=basis, **tables)
 
-    `rolling` says that the segment comes as triangles, which may drop their oldest origins.
-    """
-    return scope.run(
-        "roll forward",
-        _roll_forward,
-        period_opens=period_opens,
-        as_of=scope.as_of,
-        rolling=rolling,
-        decimals=scope.settings.book.decimals,
-        **{name: closing.table(name) for name in TABLES},
-        **{f"opening_{name}": carried(opening, name, scope.segment) for name in TABLES if opening},
+
+def _roll_forward(basis: Basis, **tables: pl.DataFrame) -> Output:
+    then = {
+        name: tables.get(f"opening_{name}", tables[name].clear())
+        for name in [*VALUED, "coverage_flows"]
+    }
+    then |= {name: tables[f"opening_{name}"] for name in STATE if f"opening_{name}" in tables}
+    if then["discount_curve"].is_empty() and then["remaining_coverage"].is_empty():
+        then["discount_curve"] = tables["discount_curve"]
+    opening, closing = _valuation(basis.opens, then), _valuation(basis.as_of, tables)
+    require_same_footing(tables, basis.policy.oci, basis.currency)
+    groups = _groups(basis, tables, then)
+    stated = _stated(basis.segment, tables, groups)
+    experience = actual_vs_expected(*(_issued(each, groups) for each in (opening, closing)))
+    opening, notes = _retire(opening, closing) if basis.rolling else (opening, [])
+
+    long = groups.filter(model="gmm")["group_id"]
+    if "general_groups" not in then:
+        state = general.opening_state(opening, then["coverage_flows"], stated)
+        then |= {
+            "general_groups": state.groups,
+            "general_flows": state.flows,
+            "locked_curves": CURVES.to_frame(),
+        }
+    state = State(
+        time_of(basis.opens), opening.curve, then["general_groups"], then["general_flows"]
+    )
+    locked = general.lock(then["locked_curves"], long, opening)
+    if basis.policy.oci:
+        for each in (opening, closing):
+            locked = general.lock(
+                locked, each.cash_flows.select(lines.incurral(long)).to_series(), each
+            )
+
+    oci, held = Curves(locked) if basis.policy.oci else None, groups.filter("held")["group_id"]
+    parts = [
+        lines.allocation_lines(opening, closing),
+        lines.incurred_lines(opening, closing, basis.policy.claims_handling, long, held, oci),
+    ]
+    if state.groups.height or tables["new_business"].height:
+        new, rate = tables["new_business"], tables["risk_adjustment"]["rate"][0]
+        period = general.policy_period(state, opening, closing, tables["coverage_flows"], new, rate)
+        roll = roll_general(state, period, Curves(locked), oci=basis.policy.oci)
+        parts.append(general.general_lines(roll, tables["coverage_units"]))
+        state = roll.closing
+    gross = lines.summed(*parts)
+    whole = lines.summed(
+        gross, lines.loss_recovery_lines(gross, then["loss_recovery"], tables["loss_recovery"])
+    )
+    if "stated" in tables and tables["stated"]["component"].is_in(lines.COMPONENTS).any():
+        whole = lines.from_ledger(whole, stated.filter(pl.col("component").is_in(lines.COMPONENTS)))
+
+    average, final = tables["exchange_rate"].row(0)
+    previous = tables.get("latest_exchange_rate", tables["exchange_rate"])["closing"]
+    results = booked(
+        whole,
+        tables,
+        Rates(previous[0] if len(previous) else final, average, final),
+        basis.decimals,
+    )
+    position = closing.incurred.group_by("group_id", "origin_month").agg(
+        pl.col(POSITION).sum() * final
+    )
+    results |= {
+        "groups": groups,
+        "claims_position": position.sort("group_id", "origin_month"),
+        "actual_vs_expected": experience,
+        "general_groups": state.groups,
+        "general_flows": state.flows,
+        "locked_curves": locked,
+    }
+    if basis.year_goes_on:
+        then["contracts"] = then["contracts"].filter(model="gmm")
+        results |= year_tables(basis.opens, {name: then[name] for name in [*VALUED, *STATE]}, whole)
+    return Output(results, notes + _catch_ups(results["movements"], basis.opens))
+
+
+def booked(whole: pl.DataFrame, tables: Tables, rates: Rates, decimals: int) -> Tables:
+    """The period's balances, movements and analysis, from lines that may cover the year to date."""
+    period = lines.since(whole, tables["year_to_date"]) if "year_to_date" in tables else whole
+    balances, movements, analysis = split_lines(lines.summed(translate(period, rates)))
+    balances, movements = book(balances, movements, decimals)
+    return {"balances": balances, "movements": movements, "analysis": analysis.sort(lines.LINE)}
+
+
+def require_same_footing(tables: Tables, oci: bool, currency: str | None) -> None:
+    before = tables.get("latest_groups", GROUPS.to_frame())
+    for name, value in {"oci": oci, "currency": currency}.items():
+        if before.height and before[name][0] != value:
+            raise InputError(
+                f"ifrs17.{name} differs from the opening close's. Change it back, or "
+                "close again from the first period."
+            )
+
+
+def _valuation(day: date, tables: Tables) -> Valuation:
+    return Valuation(
+        day,
+        pl.concat([tables["remaining_coverage"], tables["ceded_coverage"]]),
+        pl.concat([tables["incurred_claims"], tables["ceded_claims"]]),
+        pl.concat([tables["claims_cash_flows"], tables["ceded_cash_flows"]]),
+        Curve.from_frame(tables["discount_curve"], time_of(day)),
     )
 
 
-def _roll_forward(
-    period_opens: date, as_of: date, rolling: bool, decimals: int, **tables: pl.DataFrame
-) -> Output:
-    def valuation(day: date, frames: list[pl.DataFrame]) -> movements.Valuation:
-        coverage, incurred, cash_flows, curve = frames
-        return movements.Valuation(day, coverage, incurred, cash_flows, Curve.from_frame(curve))
+def _issued(valuation: Valuation, groups: pl.DataFrame) -> Valuation:
+    issued = pl.col("group_id").is_in(groups.filter(held=False)["group_id"].implode())
+    return replace(
+        valuation,
+        incurred=valuation.incurred.filter(issued),
+        cash_flows=valuation.cash_flows.filter(issued),
+    )
 
-    closing = valuation(as_of, [tables[name] for name in TABLES])
-    opening = valuation(
-        period_opens, [tables.get(f"opening_{name}", tables[name].clear()) for name in TABLES]
-    )
-    experience = actual_vs_expected(opening, closing)
-    notes = []
-    first = closing.incurred["origin_month"].min()
-    if rolling and first is not None:
-        retired = pl.col("origin_month") < first
-        if origins := listing(opening.incurred.filter(retired)["origin"].unique().sort()):
-            # Its payments were real, so they are not reversed; only its reserve goes.
-            paid = pl.when(retired).then(0.0).otherwise("paid")
-            opening = replace(opening, incurred=opening.incurred.with_columns(paid=paid))
-            message = f"Origin {origins} has left the triangle, so any reserve for it is released."
-            notes.append(Note("warning", message))
-    balances, booked = book(
-        measured_balances(opening, closing), movements.roll_forward(opening, closing), decimals
-    )
-    catch_ups = (
-        booked.filter(pl.col("step").str.ends_with(movements.CATCH_UP))
-        .group_by("step", maintain_order=True)
-        .agg(pl.col("amount").sum())
-    )
-    if catch_ups.height:
-        amounts = ", ".join(f"{step} {amount:,}" for step, amount in catch_ups.rows())
-        message = (
-            f"Records dated up to {period_opens} have changed since the opening close. "
-            f"The difference is booked in this period: {amounts}."
+
+def _groups(basis: Basis, now: Tables, then: Tables) -> pl.DataFrame:
+    """Every group there is or has been. One with no contracts holds unallocated claims."""
+    described = ["group_id", "cohort", "profitability", "model"]
+    sides = {"contracts": False, "incurred_claims": False, "ceded_coverage": True}
+    found = [
+        each[name]
+        .select(pl.selectors.by_name(described, require_all=False))
+        .unique()
+        .with_columns(held=held)
+        for name, held in sides.items()
+        for each in (now, then)
+    ]
+    return (
+        pl.concat([now.get("latest_groups", GROUPS.to_frame()), *found], how="diagonal")
+        .unique("group_id", keep="first")
+        .with_columns(
+            pl.col("model").fill_null("paa"),
+            portfolio=pl.lit(basis.policy.portfolio or basis.segment),
+            currency=pl.lit(basis.currency, pl.String),
+            oci=basis.policy.oci,
         )
-        notes.append(Note("warning", message))
-    return Output(
-        {"balances": balances, "movements": booked, "actual_vs_expected": experience}, notes
+        .sort("group_id")
     )
+
+
+def _stated(segment: str, tables: Tables, groups: pl.DataFrame) -> pl.DataFrame:
+    """The segment's rows of the opening balances file."""
+    none = lines.LINES.to_frame().rename({"block": "component"})
+    stated = tables.get("stated", none).filter(pl.col("group_id").str.starts_with(f"{segment}/"))
+    margin = ~pl.col("component").is_in(lines.COMPONENTS)
+    checked = stated.join(groups, on="group_id", how="left")
+    if wrong := listing(
+        checked.filter(pl.col("model").is_null() | (margin & (pl.col("model") != "gmm")))[
+            "group_id"
+        ]
+    ):
+        raise InputError(
+            f"The opening balances name {wrong}: either no such group, or a margin "
+            f"outside the general model. The groups are {listing(groups['group_id'])}."
+        )
+    return stated
+
+
+def _retire(opening: Valuation, closing: Valuation) -> tuple[Valuation, list[Note]]:
+    """An origin that has left the triangle loses its reserve. Its payments were real, and stay."""
+    retired = pl.col("origin_month") < pl.lit(closing.incurred["origin_month"].min(), pl.Int64)
+    origins = listing(opening.incurred.filter(retired)["origin"].unique().sort())
+    if not origins:
+        return opening, []
+    incurred = opening.incurred.with_columns(paid=pl.when(retired).then(0.0).otherwise("paid"))
+    message = f"Origin {origins} has left the triangle, so any reserve for it is released."
+    return replace(opening, incurred=incurred), [Note("warning", message)]
+
+
+def _catch_ups(movements: pl.DataFrame, opens: date) -> list[Note]:
+    steps = movements.filter(pl.col("step").str.ends_with(lines.CATCH_UP))
+    totals = steps.group_by("step", maintain_order=True).agg(pl.col("amount").sum())
+    if totals.is_empty():
+        return []
+    amounts = ", ".join(f"{step} {amount:,}" for step, amount in totals.rows())
+    message = (
+        f"Records dated up to {opens} have changed since the opening close. "
+        f"The difference is booked in this period: {amounts}."
+    )
+    return [Note("warning", message)]

@@ -38,7 +38,7 @@ def discover(book: Book, settings: Settings) -> dict[str, Found]:
                 f"The {name} file is missing: the settings have [sources.{name}], but there is no "
                 f"data/{name}.csv, .parquet or .xlsx. Put it there, or set sources.{name}.path."
             )
-    if not found.keys() & {"policies", "claims", "triangles"}:
+    if not found.keys() & {"policies", "claims", "triangles", "external_groups"}:
         raise InputError(
             f"There is nothing to close in {book.data}. Add claims.csv, triangles.csv or "
             "policies.csv (or .parquet or .xlsx), or name your files in [sources] in the settings."

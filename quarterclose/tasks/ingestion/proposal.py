@@ -43,6 +43,14 @@ HINTS = {
     "inflation": ("inflation", "cpi", "index"),
     "control_totals": ("control",),
 }
+# Inputs whose columns are so common that only the name can tell.
+NAMED = {
+    "receipts": ("receipt",),
+    "exchange_rates": ("exchange", "fx"),
+    "opening_balances": ("opening",),
+    "external_groups": ("groups",),
+    "external_cash_flows": ("flows",),
+}
 
 
 @dataclass(frozen=True)
@@ -113,7 +121,9 @@ def _reading(name: str, sheet: Sheet, settings: dict[str, Any]) -> Candidate | N
     if name == "claims" and is_one_of(columns.get("transaction_date"), VALUATION):
         settings["layout"] = "snapshots"
     titles = normalise(" ".join(map(str, settings.values())).replace("loss_run", ""))
-    hinted = any(word in titles for word in HINTS[name])
+    hinted = any(word in titles for word in (HINTS | NAMED)[name])
+    if name in NAMED and (missing or not hinted):
+        return None
     required = sum(fields[field].required for field in columns)
     if required + hinted < 2 or (missing and not hinted and len(missing) >= required):
         return None

@@ -29,6 +29,11 @@ CUMULATIVE_PAID = "cumulative_paid cum_paid paid_to_date cumulative_paid_loss pa
 VALUATION = "valuation_date valuation snapshot_date evaluation_date as_of_date as_at_date as_of"
 PAID = "paid_loss paid_losses paid_amount amount_paid paid_claims claims_paid loss_paid"
 INCURRED = "incurred_loss incurred_losses case_incurred incurred_amount incurred_claims"
+GROUP_ID = Field("id", "group", required=True)
+ACTUALS = [
+    f"actual_{name}"
+    for name in ("premium", "acquisition", "claims", "expenses", "investment_component")
+]
 
 SCHEMAS: dict[str, dict[str, Field]] = {
     "policies": {
@@ -130,6 +135,7 @@ SCHEMAS: dict[str, dict[str, Field]] = {
         "date": Field("month", f"curve_date {VALUATION}"),
         "maturity": Field("number", "maturity_years term term_years tenor", required=True),
         "rate": Field("rate", "spot_rate spot yield zero_rate", required=True),
+        "currency": CURRENCY,
     },
     "inflation": {
         "date": Field("month", "month period year", required=True),
@@ -142,6 +148,46 @@ SCHEMAS: dict[str, dict[str, Field]] = {
         "end_date": Field("date", "to as_of"),
         "amount": Field("number", "total", required=True, blanks=True),
         "rows": Field("number", "row_count"),
+    },
+    "receipts": {
+        "policy_id": Field("id", POLICY_ID, required=True),
+        "date": Field("date", "receipt_date received_date date_received", required=True),
+        "amount": Field("number", "received premium_received", required=True),
+        "inception_date": Field("date", "inception"),
+    },
+    "exchange_rates": {
+        "date": Field("date", VALUATION, required=True),
+        "currency": replace(CURRENCY, required=True),
+        "rate": Field("number", "exchange_rate fx_rate", required=True),
+    },
+    "opening_balances": {
+        "group_id": GROUP_ID,
+        "component": Field("text", required=True),
+        "amount": Field("number", "balance", required=True),
+    },
+    "external_groups": {
+        "group_id": GROUP_ID,
+        "date": Field("date", VALUATION, required=True),
+        **{name: Field("text") for name in ("estimate", "portfolio", "profitability", "model")},
+        "risk_adjustment": Field("number", "ra", required=True),
+        **{
+            name: Field("number")
+            for name in (
+                "cohort",
+                "coverage_units",
+                "future_coverage_units",
+                "underlying_gain",
+                *ACTUALS,
+            )
+        },
+    },
+    "external_cash_flows": {
+        "group_id": GROUP_ID,
+        "date": Field("date", VALUATION, required=True),
+        "estimate": Field("text"),
+        "kind": Field("text", required=True),
+        "payment_date": Field("date", "cash_flow_date", required=True),
+        "amount": Field("number", required=True),
     },
 }
 # For `price` and `quote`; it is no input of a book.
@@ -162,3 +208,5 @@ FIELDS = SCHEMAS | {"risks": RISKS}
 AMOUNTS = {"policies": "premium", "claims": "paid", "triangles": "paid"}
 # The segment of rows that name none.
 WHOLE_BOOK = "all"
+# The segment of the groups that another system projects.
+EXTERNAL = "external"

@@ -112,7 +112,7 @@ def _results(journal: pl.DataFrame) -> pl.DataFrame:
 def _reserves(tables: dict[str, pl.DataFrame]) -> pl.DataFrame:
     """The groups' shares add back to the selection, and are in the book's currency."""
     if "claims_position" not in tables:
-        return tables["reserve_summary"].select("segment", "reserve")
+        return pl.DataFrame(schema={"segment": pl.String, "reserve": pl.Float64})
     position = describe(tables["claims_position"], tables["groups"])
     return position.filter(held=False).select("segment", "reserve")
 

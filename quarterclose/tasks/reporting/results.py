@@ -6,9 +6,8 @@ import polars as pl
 
 from quarterclose.actuarial.ifrs17.disclosures.assumptions import confidence_levels, yield_curves
 from quarterclose.actuarial.pricing.tariff import MODELS
+from quarterclose.tasks.ifrs17.carrying import CARRIED, ROLLED_CARRIED
 from quarterclose.tasks.ifrs17.ledger import LEDGER_CARRIED
-from quarterclose.tasks.ifrs17.measurement import CARRIED
-from quarterclose.tasks.ifrs17.roll_forward import ROLLED_CARRIED
 from quarterclose.tasks.reporting.headline import headline
 from quarterclose.tasks.scoring.premiums import PREMIUMS
 from quarterclose.tasks.scoring.reserve_tables import RESERVES, SUMMARY
@@ -51,6 +50,7 @@ PUBLISHED = {
         "movements",
         "analysis",
         "claims_position",
+        "discount_curve",
         "actual_vs_expected",
         *ROLLED_CARRIED,
     ],
@@ -68,13 +68,15 @@ ALWAYS = {
 
 def step_tables(steps: list[Step]) -> dict[str, pl.DataFrame]:
     """The published tables of the steps at the close's own date, and the list of all steps."""
-    tables = {}
+    tables: dict[str, pl.DataFrame] = {}
     for task, names in PUBLISHED.items():
         own = [step for step in steps if step.task == task and not step.scope.opening]
-        for name in names:
+        for name in dict.fromkeys(names):
             if having := [step for step in own if name in step.tables]:
                 table = stack(having, name) if having[0].scope.segment else having[0].table(name)
-                tables[name] = table.read()
+                # Groups from another system have no measure step, and bring their own curve.
+                earlier = [tables[name]] if name in tables else []
+                tables[name] = pl.concat([*earlier, table.read()], how="diagonal_relaxed")
     ingested = {
         step.task.removeprefix("ingest "): step.table("columns")
         for step in steps
@@ -112,7 +114,6 @@ def result_tables(steps: list[Step], run_notes: list[Note]) -> dict[str, pl.Data
     tables["notes"] = note_table([step for step in steps if not step.scope.opening], run_notes)
     tables["opening_notes"] = note_table([step for step in steps if step.scope.opening], [])
     posted = next(step for step in steps if step.task == "journal")
-    tables.setdefault("groups", posted.table("groups").read())
     tables["disclosures"] = pl.concat([tables["disclosures"], *_assumptions(tables)])
     return tables | {"headline": headline(tables, posted.scope.as_of)}
 

@@ -1,12 +1,10 @@
-"""The reserve task, and the one that adds the segments' distributions."""
+"""The reserve task."""
 
 from datetime import date
 
-import numpy as np
 import polars as pl
 
 from quarterclose.actuarial.periods import month_of, quarter_label
-from quarterclose.actuarial.reserving.aggregation import aggregate
 from quarterclose.actuarial.reserving.auto import auto
 from quarterclose.actuarial.reserving.chain_ladder import chain_ladder
 from quarterclose.actuarial.reserving.projection import LEVELS
@@ -14,15 +12,13 @@ from quarterclose.actuarial.selection.cash_flows import dated_payments, payment_
 from quarterclose.actuarial.selection.estimate import estimate, needs_auto
 from quarterclose.actuarial.triangles.grain import event_profile
 from quarterclose.actuarial.triangles.triangle import Triangle
-from quarterclose.settings.model import Aggregation
 from quarterclose.settings.reserving import Reserving
 from quarterclose.tasks.scoring import reserve_tables
 from quarterclose.tasks.scoring.decisions import choose, describe, in_force
 from quarterclose.tasks.scoring.pooling import prepare_segment, stored_projection
-from quarterclose.tasks.steps import Scope, Step, stack, step_task
+from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Note, Output
 
-SHOWN_LEVELS = [0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.995]
 # Settings that only the classic methods read.
 CLASSIC = {"basis", "average", "last_n", "exclude_high_low"}
 
@@ -96,28 +92,3 @@ def _reserve(
         "payment_pattern": pattern,
     }
     return Output(tables, notes)
-
-
-@step_task("aggregate")
-def aggregate_reserves(scope: Scope, reserved: list[Step]) -> Step:
-    return scope.run(
-        "aggregate",
-        _aggregate,
-        distributions=stack(reserved, "distribution"),
-        settings=scope.settings.aggregation,
-    )
-
-
-def _aggregate(distributions: pl.DataFrame, settings: Aggregation) -> Output:
-    """Quantiles of the whole book's reserve (null segment), and of each segment's."""
-    segments = distributions["segment"].unique(maintain_order=True).to_list()
-    each = distributions["reserve"].to_numpy().reshape(len(segments), -1)
-    whole = each[0] if len(segments) == 1 else aggregate(each, settings.correlation, settings.seed)
-    table = pl.DataFrame(
-        [
-            {"segment": name, "level": level, "reserve": np.interp(level, LEVELS, quantiles)}
-            for name, quantiles in zip([None, *segments], [whole, *each], strict=True)
-            for level in SHOWN_LEVELS
-        ]
-    )
-    return Output({"reserve_quantiles": table})

@@ -148,7 +148,13 @@ def _describe(
         validation = getattr(model, "validation", None) or {model.name: None}
         weights = model.parts or {model.name: 1.0}
         scores += [
-            (role, name, validation.get(name), weights.get(name, 0.0))
+            # A blend is scored beside its parts, and has no weight among them.
+            (
+                role,
+                name,
+                validation.get(name),
+                weights.get(name, None if name == model.name else 0.0),
+            )
             for name in {**validation, **weights}
         ]
         if (table := model.relativities()) is not None:

@@ -4,8 +4,12 @@ from datetime import date
 
 import polars as pl
 
-from quarterclose.actuarial.cover import policies_known_at
-from quarterclose.actuarial.curves import curve_at
+from quarterclose.actuarial.cover import CONTRACT, policies_known_at
+from quarterclose.actuarial.ifrs17.premium_cash import (
+    actual_receipts,
+    link_receipts,
+    scheduled_receipts,
+)
 from quarterclose.actuarial.inflation import PriceLevel
 from quarterclose.actuarial.periods import MONTHS, month_of
 from quarterclose.actuarial.triangles.claims import (
@@ -21,13 +25,22 @@ from quarterclose.actuarial.triangles.linking import link_claims
 from quarterclose.actuarial.triangles.triangle import CELLS, VALUATION_MONTH
 from quarterclose.errors import InputError
 from quarterclose.settings.model import Economy, Settings
+from quarterclose.tasks.ifrs17.market import segment_curves, segment_rates
 from quarterclose.tasks.ingestion.inputs import ingested_tables, rows_of
-from quarterclose.tasks.ingestion.schemas import WHOLE_BOOK
+from quarterclose.tasks.ingestion.schemas import EXTERNAL, WHOLE_BOOK
 from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.tasks.validation.findings import PLACE, without
 from quarterclose.warehouse.store import Note, Output
 
-CHECKED = ["triangles", "yield_curve", "inflation", "policies_aside", "claims_aside"]
+CHECKED = [
+    "triangles",
+    "yield_curve",
+    "inflation",
+    "policies_aside",
+    "claims_aside",
+    "exchange_rates",
+    "opening_balances",
+]
 
 
 def grain_of(settings: Settings) -> Grain:
@@ -39,13 +52,31 @@ def grain_of(settings: Settings) -> Grain:
 
 
 @step_task("cut off{scope.suffix}")
-def cut_off(scope: Scope, ingested: dict[str, Step], checked: Step, period_opens: date) -> Step:
-    reserving = {name: scope.of(name).own.reserving for name in checked.facts["segments"]}
+def cut_off(
+    scope: Scope,
+    ingested: dict[str, Step],
+    checked: Step,
+    period_opens: date,
+    rolls_from: date,
+    carried: list[str],
+) -> Step:
+    """`rolls_from` opens the period, or the year. `carried` are the last close's segments."""
+    names = sorted({*checked.facts["segments"], *carried})
+    own = {name: scope.of(name).own for name in names}
+    reserving = {name: each.reserving for name, each in own.items()}
+    foreign = {name: scope.settings.foreign_currency(name) for name in names}
     return scope.run(
         "cut off",
         _cut_off,
         as_of=scope.as_of,
         period_opens=period_opens,
+        rolls_from=rolls_from,
+        foreign=foreign | ({EXTERNAL: None} if checked.facts["has_external"] else {}),
+        home=scope.settings.home_currency,
+        instalments={
+            name: each.ifrs17.instalments for name, each in own.items() if each.ifrs17.instalments
+        },
+        **({"receipts": checked.table("receipts")} if checked.facts["has_receipts"] else {}),
         grain=grain_of(scope.settings),
         caps={name: each.large_loss for name, each in reserving.items() if each.large_loss},
         gross=[name for name, each in reserving.items() if each.recoveries == "apart"],
@@ -58,6 +89,10 @@ def cut_off(scope: Scope, ingested: dict[str, Step], checked: Step, period_opens
 def _cut_off(
     as_of: date,
     period_opens: date,
+    rolls_from: date,
+    foreign: dict[str, str | None],
+    home: str | None,
+    instalments: dict[str, int],
     grain: Grain,
     caps: dict[str, float],
     gross: list[str],
@@ -68,7 +103,14 @@ def _cut_off(
         without(rows_of(tables, name), tables[f"{name}_aside"]).drop(PLACE)
         for name in ("policies", "claims")
     )
-    policies = policies_known_at(written, as_of)
+    policies, received = _with_receipts(
+        policies_known_at(written, as_of),
+        written,
+        tables.get("receipts"),
+        instalments,
+        as_of,
+        rolls_from,
+    )
     transactions = link_claims(
         transactions.with_columns(pl.col("paid").fill_null(0.0)), written, WHOLE_BOOK
     )
@@ -88,9 +130,7 @@ def _cut_off(
         .select("segment", *CELLS.names())
         .sort("segment", "origin_month", "lag")
     )
-    curve = curve_at(tables["yield_curve"], as_of)
-    if economy.discount_rate is not None:
-        curve = pl.DataFrame({"maturity": [1.0], "rate": [economy.discount_rate]})
+    curve = segment_curves(tables["yield_curve"], as_of, economy, foreign, home)
     # Taken straight from the source rows, for the close to be checked against.
     paid = pl.concat(
         [
@@ -100,11 +140,11 @@ def _cut_off(
             .drop("origin"),
         ]
     )
-    totals = pl.concat([paid, policies.select("segment", "premium")], how="diagonal")
+    totals = pl.concat([paid, received], how="diagonal")
     by_event = (
         movements.clear() if grain.by_event == grain else with_origins(movements, grain.by_event)
     )
-    claims = summarise_claims(movements, as_of, period_opens, prices)
+    claims = summarise_claims(movements, as_of, rolls_from, prices)
     used = {
         "policies": policies["premium"],
         "claims": movements["paid"],
@@ -127,6 +167,8 @@ def _cut_off(
             "event_increments": period_increments(by_event, grain.by_event),
             "cells": cells,
             "curve": curve,
+            "exchange_rates": segment_rates(tables["exchange_rates"], period_opens, as_of, foreign),
+            "opening_balances": tables["opening_balances"],
             "inflation": index.sort("date"),
             "totals": totals.group_by("segment").agg(pl.all().sum().round(4)).sort("segment"),
         },
@@ -140,6 +182,7 @@ def _cut_off(
                 .sort("segment")
                 .rows()
             ),
+            "has_receipts": "receipts" in tables,
             "has_claims": "claims" in tables,
             "with_policies": policies["segment"].unique().sort().to_list(),
             "with_claims": movements["segment"].unique().sort().to_list(),
@@ -147,6 +190,28 @@ def _cut_off(
         },
         by_segment=True,
     )
+
+
+def _with_receipts(
+    policies: pl.DataFrame,
+    written: pl.DataFrame,
+    receipts: pl.DataFrame | None,
+    instalments: dict[str, int],
+    as_of: date,
+    opens: date,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The policies with their cash so far, and the source's own rows of it by segment."""
+    days = {"received": as_of, "received_before": opens}
+    if receipts is None:
+        policies = policies.with_columns(
+            **{name: scheduled_receipts(day, instalments) for name, day in days.items()}
+        )
+        return policies, policies.select("segment", premium="received")
+    linked = link_receipts(receipts, written)
+    segments = policies.select(*CONTRACT, "segment").unique(CONTRACT)
+    source = linked.filter(pl.col("date") <= as_of).join(segments, on=CONTRACT)
+    cash = {name: actual_receipts(policies, linked, day) for name, day in days.items()}
+    return policies.with_columns(**cash), source.select("segment", premium="amount")
 
 
 def _records(policies: pl.DataFrame, claims: pl.DataFrame) -> pl.DataFrame:

@@ -7,12 +7,12 @@ from quarterclose.settings.validation import Validation
 from quarterclose.tasks.ingestion.inputs import ingested_tables, rows_of
 from quarterclose.tasks.ingestion.limits import MOST_SEGMENTS
 from quarterclose.tasks.ingestion.request import flagged
-from quarterclose.tasks.ingestion.schemas import AMOUNTS, SCHEMAS
+from quarterclose.tasks.ingestion.schemas import AMOUNTS, EXTERNAL, SCHEMAS
 from quarterclose.tasks.steps import Scope, Step, step_task
-from quarterclose.tasks.validation import claim_rules, row_rules
+from quarterclose.tasks.validation import accounting_rules, claim_rules, row_rules
 from quarterclose.tasks.validation.activity import activity
 from quarterclose.tasks.validation.control_totals import control_total_rules
-from quarterclose.tasks.validation.findings import collect, set_aside, without
+from quarterclose.tasks.validation.findings import PLACE, collect, set_aside, without
 from quarterclose.tasks.validation.triangle_rules import triangle_rules
 from quarterclose.warehouse.store import Output, Stack
 
@@ -23,7 +23,12 @@ def check_rows(scope: Scope, ingested: dict[str, Step]) -> Step:
         "check rows",
         _check_rows,
         faults=Stack({name: step.table("faults") for name, step in ingested.items()}),
-        currency=scope.settings.book.currency,
+        currency=scope.settings.ifrs17.currency or scope.settings.book.currency,
+        foreign={
+            name: each.ifrs17.currency.upper()
+            for name, each in scope.settings.segments.items()
+            if each.ifrs17.currency
+        },
         declared=scope.settings.book.segments,
         settings=scope.settings.validation,
         **ingested_tables(ingested, *SCHEMAS),
@@ -33,6 +38,7 @@ def check_rows(scope: Scope, ingested: dict[str, Step]) -> Step:
 def _check_rows(
     faults: pl.DataFrame,
     currency: str | None,
+    foreign: dict[str, str],
     declared: list[str] | None,
     settings: Validation,
     **tables: pl.DataFrame,
@@ -53,20 +59,22 @@ def _check_rows(
         "policies",
         *row_rules.policy_rules(rows["policies"]),
         *row_rules.segment_rule(rows["policies"], declared),
-        row_rules.currency_rule(rows["policies"], currency),
+        row_rules.currency_rule(rows["policies"], currency, foreign),
     )
     claims = claim_rules.link(rows["claims"], policies)
     check(
         "claims",
         *claim_rules.transaction_rules(rows["claims"]),
         *claim_rules.claim_rules(claims, rows["claims"], policies, declared),
-        row_rules.currency_rule(rows["claims"], currency),
+        row_rules.currency_rule(
+            _with_segments(rows["claims"], claims) if foreign else rows["claims"], currency, foreign
+        ),
     )
     rows["claims"] = _with_segments(rows["claims"], claims)
     superseded = pl.col("segment").is_in(claims["segment"].unique().implode())
     triangles = check(
         "triangles",
-        *triangle_rules(rows["triangles"], dated=True, declared=declared),
+        *triangle_rules(rows["triangles"], dated=True, declared=declared, foreign=foreign),
         flagged("superseded", rows["triangles"], superseded, "segment {} has claims", "segment"),
     )
     curves = check("yield_curve", *row_rules.curve_rules(rows["yield_curve"]))
@@ -81,6 +89,22 @@ def _check_rows(
             f"The data has {len(segments):,} segments, over the limit of {MOST_SEGMENTS:,}. "
             "Check which column is mapped to segment."
         )
+    groups, flows = rows["external_groups"], rows["external_cash_flows"]
+    if groups.height and EXTERNAL in segments:
+        raise InputError(f"The segment name '{EXTERNAL}' is kept for external groups. Rename it.")
+    rules = {
+        "receipts": accounting_rules.receipt_rules(rows["receipts"], policies),
+        "exchange_rates": accounting_rules.exchange_rate_rules(rows["exchange_rates"]),
+        "opening_balances": accounting_rules.opening_balance_rules(
+            rows["opening_balances"], segments, groups
+        ),
+        "external_groups": accounting_rules.external_group_rules(groups, flows),
+        "external_cash_flows": accounting_rules.external_flow_rules(flows, groups),
+    }
+    accounting = {
+        name: (check(name, *each) if name in tables else rows[name]).drop(PLACE)
+        for name, each in rules.items()
+    }
     return Output(
         {
             "findings": pl.concat(findings),
@@ -91,10 +115,13 @@ def _check_rows(
             "triangles": triangles,
             "yield_curve": curves,
             "inflation": index,
+            **accounting,
         },
         facts={
             "segments": segments.sort().to_list(),
             "triangle_months": triangles["lag_months"].max(),
+            "has_receipts": "receipts" in tables,
+            "has_external": "external_groups" in tables,
         },
     )
 

@@ -47,11 +47,20 @@ def unique(rows: pl.DataFrame, *key: str, rule: str = "keys") -> pl.DataFrame:
     return flagged(rule, rows, again, message, *key, pl.col("row").first().over(key))
 
 
-def currency_rule(rows: pl.DataFrame, currency: str | None) -> pl.DataFrame:
-    """The book's currency may carry a unit, as in "USD thousands"."""
-    other = pl.col("currency").str.to_uppercase() != (currency or "").upper().split(" ")[0]
-    message = "currency is {}, but the book's is {}"
-    return flagged("currency", rows, other, message, "currency", pl.lit(currency, pl.String))
+def currency_rule(
+    rows: pl.DataFrame, currency: str | None, foreign: dict[str, str]
+) -> pl.DataFrame:
+    """The book's currency may carry a unit, as in "USD thousands". `foreign` is by segment."""
+    expected = pl.lit((currency or "").upper().split(" ")[0])
+    if foreign:
+        expected = pl.col("segment").replace_strict(foreign, default=expected)
+    other = pl.col("currency").str.to_uppercase() != expected
+    message = (
+        "currency is {}, but the book's is {}"
+        if not foreign
+        else "currency is {}, but the segment's is {}"
+    )
+    return flagged("currency", rows, other, message, "currency", expected)
 
 
 def segment_rule(rows: pl.DataFrame, declared: list[str] | None) -> Faults:
@@ -95,6 +104,11 @@ def policy_rules(rows: pl.DataFrame) -> Faults:
 
 
 def curve_rules(rows: pl.DataFrame) -> Faults:
+    for curves in rows.partition_by("currency"):
+        yield from _one_currency_curve_rules(curves)
+
+
+def _one_currency_curve_rules(rows: pl.DataFrame) -> Faults:
     day, maturity = pl.col("date"), pl.col("maturity")
     yield from year_rules(rows, "date", stray=False)
     yield unique(rows, "date", "maturity")

@@ -8,7 +8,14 @@ from quarterclose.settings.validation import Action, RuleSetting, Validation
 RECORDS = ("policies", "claims")
 MONEY = (*RECORDS, "triangles")
 MARKET = ("yield_curve", "inflation")
-EVERY = (*MONEY, *MARKET, "control_totals")
+ACCOUNTING = (
+    "receipts",
+    "exchange_rates",
+    "opening_balances",
+    "external_groups",
+    "external_cash_flows",
+)
+EVERY = (*MONEY, *MARKET, *ACCOUNTING, "control_totals")
 # The actions that a rule allows, its default first. A row that breaks a rule with no "warn"
 # cannot be used; a rule with no "quarantine" is not about single rows.
 UNUSABLE: tuple[Action, ...] = ("fail", "quarantine")
@@ -31,14 +38,22 @@ RULES = {
     "types": Rule(EVERY, UNUSABLE, "Every value is of its column's type", "Correct the value"),
     "blank_amount": Rule(("claims",), SUSPECT, "Paid is never blank", "Write 0 for no payment"),
     "date_range": Rule(
-        (*MONEY, *MARKET), UNUSABLE, "Dates and lags are within the limits", "Correct the value"
+        (*MONEY, *MARKET, *ACCOUNTING),
+        UNUSABLE,
+        "Dates and lags are within the limits",
+        "Correct the value",
     ),
     "stray_date": Rule(
         MONEY, SUSPECT, "No date lies ten years apart from all the rest", "Correct the year"
     ),
-    "date_order": Rule(RECORDS, UNUSABLE, "Dates are in order", "Correct the dates"),
+    "date_order": Rule(
+        (*RECORDS, "external_cash_flows"), UNUSABLE, "Dates are in order", "Correct the dates"
+    ),
     "keys": Rule(
-        (*MONEY, *MARKET), UNUSABLE, "Each key has one meaning", "Correct or remove the row"
+        (*MONEY, *MARKET, *ACCOUNTING),
+        UNUSABLE,
+        "Each key has one meaning",
+        "Correct or remove the row",
     ),
     "duplicates": Rule(("claims",), SUSPECT, "No payment is repeated exactly", "Remove the copy"),
     "lookalikes": Rule(("claims",), ODD, "Claims with no id differ", "Check for a copy"),
@@ -49,9 +64,11 @@ RULES = {
         ("policies",), SUSPECT, "A policy has one row for each start date", "Remove the copy"
     ),
     "value_range": Rule(
-        ("policies", *MARKET), UNUSABLE, "Values are in range", "Correct the value"
+        ("policies", *MARKET, *ACCOUNTING), UNUSABLE, "Values are in range", "Correct the value"
     ),
-    "currency": Rule(MONEY, UNUSABLE, "Amounts are in the book's currency", "Convert the amounts"),
+    "currency": Rule(
+        MONEY, UNUSABLE, "Amounts are in their segment's currency", "Convert the amounts"
+    ),
     "no_segment": Rule(
         ("claims",), UNUSABLE, "A claim has a segment", "Give it a segment or a policy"
     ),

@@ -21,7 +21,12 @@ ORIGIN = ["segment", "origin_month"]
 LAG, PAID, START, MONTHS = map(pl.col, ("lag", "paid", "origin_month", "origin_months"))
 
 
-def triangle_rules(rows: pl.DataFrame, dated: bool, declared: list[str] | None = None) -> Faults:
+def triangle_rules(
+    rows: pl.DataFrame,
+    dated: bool,
+    declared: list[str] | None = None,
+    foreign: dict[str, str] | None = None,
+) -> Faults:
     """An undated triangle may number its origins from 1."""
     if dated:
         yield from year_rules(rows, "origin", START // 12)
@@ -31,7 +36,8 @@ def triangle_rules(rows: pl.DataFrame, dated: bool, declared: list[str] | None =
     message = f"lag is {{}}; it runs from 1, the origin period itself, to at most {MOST_PERIODS}"
     yield flagged("date_range", rows, ~LAG.is_between(1, MOST_PERIODS), message, LAG)
     yield unique(rows, "segment", "origin", "lag")
-    yield currency_rule(rows, next(iter(rows["currency"].drop_nulls()), None))
+    domestic = rows.filter(~pl.col("segment").is_in(list(foreign or {})))["currency"].drop_nulls()
+    yield currency_rule(rows, next(iter(domestic), None), foreign or {})
     yield from segment_rule(rows, declared)
     mixed = MONTHS.first().over("segment") != MONTHS
     yield flagged("keys", rows, mixed, "origin {} is of another length than the first", "origin")

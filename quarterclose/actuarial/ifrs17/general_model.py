@@ -1,0 +1,111 @@
+"""Groups of policies under the general model: the close's tables in the engine's terms."""
+
+import polars as pl
+
+from quarterclose.actuarial.curves import Curves
+from quarterclose.actuarial.ifrs17.engine import tidy
+from quarterclose.actuarial.ifrs17.engine.general import transition
+from quarterclose.actuarial.ifrs17.engine.state import (
+    NEW_CONTRACTS,
+    Period,
+    Roll,
+    State,
+    as_flows,
+    is_due,
+)
+from quarterclose.actuarial.ifrs17.future_cover import time_of
+from quarterclose.actuarial.ifrs17.roll_forward import Valuation, beside_opening, lines_of, summed
+
+
+def opening_state(opening: Valuation, flows: pl.DataFrame, stated: pl.DataFrame) -> State:
+    """The state at a first close. `stated` may give a group's `csm` or `fair_value`.
+
+    Otherwise the margin is the profit at today's estimates on the cover still to come, with no
+    past interest: a modified retrospective approach [C11-C16].
+    """
+    groups = opening.coverage.filter(model="gmm")
+    margin = pl.col("lrc") - pl.col("fulfilment_cash_flows")
+    given = stated.pivot(
+        "component", on_columns=["csm", "fair_value"], index="group_id", values="amount"
+    )
+    margin = pl.when(pl.col("fair_value").is_null()).then(pl.coalesce("csm", margin)).otherwise(0.0)
+    groups = groups.join(given, on="group_id", how="left").select(
+        "group_id",
+        "fair_value",
+        ra="unexpired_ra",
+        csm=margin.clip(lower_bound=0),
+        loss_component=(-margin).clip(lower_bound=0),
+        acquisition_unamortised="deferred_acquisition",
+    )
+    return transition(time_of(opening.as_of), opening.curve, groups, flows)
+
+
+def policy_period(
+    state: State,
+    opening: Valuation,
+    closing: Valuation,
+    revised: pl.DataFrame,
+    new: pl.DataFrame,
+    risk_rate: float,
+) -> Period:
+    """The period from two valuations. Actual claims go through incurred claims instead."""
+    end, amount, claim = time_of(closing.as_of), pl.col("amount"), pl.col("kind") == "claim"
+    value = pl.Series(opening.curve.value(new["time"], new["recognised"].to_numpy()))
+    contracts = (
+        new.with_columns(ra=amount * value * claim * risk_rate)
+        .group_by("group_id", "recognised", maintain_order=True)
+        .agg(pl.col("ra").sum())
+        .cast(NEW_CONTRACTS)
+    )
+    # Had estimates not changed, the risk adjustment would have run off with the expected claims.
+    unchanged = (
+        pl.concat([state.flows, as_flows(new)])
+        .filter(claim)
+        .group_by("group_id")
+        .agg(left=(amount.filter(~is_due(end)).sum() / amount.sum()).fill_nan(0.0))
+    )
+    held = (
+        pl.concat(each.select("group_id", "ra") for each in (state.groups, contracts))
+        .group_by("group_id")
+        .sum()
+    )
+
+    def change(name: str) -> pl.Expr:
+        return pl.col(name) - pl.col(f"{name}_booked")
+
+    groups = (
+        held.join(unchanged, on="group_id", how="left")
+        .join(beside_opening(opening, closing), on="group_id", how="left")
+        .fill_null(0.0)
+        .select(
+            "group_id",
+            "coverage_units",
+            "future_coverage_units",
+            ra="unexpired_ra",
+            ra_before_revision=pl.col("ra") * pl.col("left"),
+            actual_premium=change("premiums_received") - change("premiums_refunded"),
+            actual_acquisition=change("acquisition_paid"),
+            actual_claims=0.0,
+            actual_expenses=0.0,
+        )
+    )
+    return Period(end, closing.curve, groups, contracts, new, revised=revised)
+
+
+def general_lines(roll: Roll, future_units: pl.DataFrame | None) -> pl.DataFrame:
+    ends = {
+        block: {end: pl.col(f"{end}_{block}") for end in ("opening", "closing")}
+        for block in ("lrc", "loss_component")
+    }
+    return summed(
+        tidy.movements(roll).rename({"component": "block", "step": "line"}),
+        *(lines_of(roll.result, block, **amounts) for block, amounts in ends.items()),
+        tidy.analysis(roll, future_units),
+    )
+
+
+def lock(locked: pl.DataFrame, keys: pl.Series, valuation: Valuation) -> pl.DataFrame:
+    """`locked`, with the valuation's curve under each of `keys` that has none yet."""
+    new = keys.unique().sort().to_frame("key").join(locked, on="key", how="anti")
+    points = valuation.curve.to_frame("").drop("key")
+    return Curves(pl.concat([locked, new.join(points, how="cross")])).table

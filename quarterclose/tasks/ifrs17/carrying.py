@@ -1,0 +1,70 @@
+"""What one close hands to the next. Changing these tables changes the book's format."""
+
+from collections.abc import Iterable, Mapping
+from datetime import date
+
+import polars as pl
+
+from quarterclose.tasks.steps import Step
+from quarterclose.warehouse.store import Table
+
+# The measure task's tables, and the roll-forward's.
+VALUED = [
+    "contracts",
+    "remaining_coverage",
+    "incurred_claims",
+    "claims_cash_flows",
+    "ceded_coverage",
+    "ceded_claims",
+    "ceded_cash_flows",
+    "loss_recovery",
+    "discount_curve",
+]
+STATE = ["general_groups", "general_flows", "locked_curves"]
+CARRIED = [*VALUED, "exchange_rate"]
+# Year-to-date measurement also keeps where the year began, and its lines so far [B137].
+YEAR = "year_start_"
+ROLLED_CARRIED = [*STATE, "year_to_date", *(YEAR + name for name in ["date", *VALUED, *STATE])]
+
+
+class Start:
+    """The valuation that a close rolls from, at `day`.
+
+    Each segment's is in a published run, or in a first close's own measure step. A close that
+    `resumes` a year to date takes the one that the run itself rolled from.
+    """
+
+    def __init__(
+        self,
+        day: date,
+        steps: Mapping[str, Step],
+        is_published: bool = False,
+        resumes: bool = False,
+    ) -> None:
+        self.day, self.steps, self.is_published, self.resumes = day, steps, is_published, resumes
+
+    def tables(self, segment: str, names: Iterable[str]) -> dict[str, Table]:
+        """Those of `names` that there are, each under the prefix `opening_`."""
+        stored = {f"opening_{name}": YEAR * self.resumes + name for name in names}
+        return self._find(
+            segment, stored | ({"year_to_date": "year_to_date"} if self.resumes else {})
+        )
+
+    def latest(self, segment: str, *names: str) -> dict[str, Table]:
+        """Tables of the previous close itself, each under the prefix `latest_`."""
+        return self._find(segment, {f"latest_{name}": name for name in names})
+
+    def _find(self, segment: str, stored: dict[str, str]) -> dict[str, Table]:
+        step = self.steps.get(segment)
+        return {
+            label: step.table(name, segment if self.is_published else None)
+            for label, name in stored.items()
+            if step and name in step.tables
+        }
+
+
+def year_tables(
+    day: date, opening: dict[str, pl.DataFrame], lines: pl.DataFrame
+) -> dict[str, pl.DataFrame]:
+    began = opening | {"date": pl.DataFrame({"date": [day]})}
+    return {YEAR + name: table for name, table in began.items()} | {"year_to_date": lines}

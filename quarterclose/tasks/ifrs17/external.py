@@ -1,0 +1,217 @@
+"""The roll-forward of groups whose cash flows another actuarial system projects."""
+
+from datetime import date
+
+import polars as pl
+
+from quarterclose.actuarial.curves import CURVES, Curve, Curves
+from quarterclose.actuarial.ifrs17 import general_model as general
+from quarterclose.actuarial.ifrs17 import roll_forward as lines
+from quarterclose.actuarial.ifrs17.currency import Rates
+from quarterclose.actuarial.ifrs17.engine.general import roll_general, transition
+from quarterclose.actuarial.ifrs17.engine.state import (
+    FLOWS,
+    NEW_CONTRACTS,
+    NEW_FLOWS,
+    Period,
+    State,
+)
+from quarterclose.actuarial.ifrs17.engine.variable_fee import roll_variable_fee
+from quarterclose.actuarial.ifrs17.future_cover import time_of, times
+from quarterclose.actuarial.ifrs17.groups import GROUPS
+from quarterclose.errors import InputError, listing
+from quarterclose.tasks.ifrs17.carrying import STATE, Start, year_tables
+from quarterclose.tasks.ifrs17.roll_forward import Tables, booked, require_same_footing
+from quarterclose.tasks.ingestion.schemas import ACTUALS, EXTERNAL
+from quarterclose.tasks.steps import Scope, Step, step_task
+from quarterclose.warehouse.store import Output
+
+DAY, IS_NEW = pl.col("date"), pl.col("estimate").eq_missing("new")
+
+
+@step_task("roll forward{scope.suffix}")
+def roll_external(
+    scope: Scope, start: Start, checked: Step, known: Step, known_then: Step | None
+) -> Step:
+    """`known_then` is a first close's cut-off at its opening date."""
+    tables = start.tables(EXTERNAL, [*STATE, "discount_curve"]) | start.latest(EXTERNAL, "groups")
+    if known_then:
+        tables |= {
+            "opening_discount_curve": known_then.table("curve", EXTERNAL),
+            "stated": known.table("opening_balances"),
+        }
+    return scope.run(
+        "roll forward",
+        _roll_external,
+        opens=start.day,
+        as_of=scope.as_of,
+        oci=scope.own.ifrs17.oci,
+        decimals=scope.settings.book.decimals,
+        year_goes_on=scope.settings.year_goes_on(scope.as_of),
+        rows=checked.table("external_groups"),
+        flows=checked.table("external_cash_flows"),
+        curve=known.table("curve", EXTERNAL),
+        **tables,
+    )
+
+
+def _roll_external(
+    opens: date,
+    as_of: date,
+    oci: bool,
+    decimals: int,
+    year_goes_on: bool,
+    **tables: pl.DataFrame,
+) -> Output:
+    rows = tables["rows"].filter(DAY.is_between(opens, as_of), ~IS_NEW | (opens < DAY))
+    flows = tables["flows"].with_columns(
+        time=times(pl.col("payment_date")), incurred=None, recognised=times(DAY)
+    )
+    points = tables.get("opening_discount_curve", tables["curve"])
+    curve = Curve.from_frame(points, time_of(opens))
+    state = _opening(
+        tables, rows.filter(~IS_NEW, date=opens), flows.filter(~IS_NEW, date=opens), curve
+    )
+    groups = _groups(rows, tables.get("latest_groups", GROUPS.to_frame()), oci)
+    require_same_footing(tables, oci, None)
+    keys = groups.select(key="group_id").join(
+        locked := tables.get("opening_locked_curves", CURVES.to_frame()), on="key", how="anti"
+    )
+    now_locked = Curves(pl.concat([locked, keys.join(curve.to_frame("").drop("key"), how="cross")]))
+
+    new = rows.filter(IS_NEW).with_columns(recognised=times(DAY), ra="risk_adjustment")
+    closing = _closing(rows.filter(~IS_NEW, opens < DAY), state, new, as_of)
+    given = (
+        closing,
+        new.select(NEW_CONTRACTS.names()),
+        flows.filter(IS_NEW, opens < DAY, as_of >= DAY).select(NEW_FLOWS.names()).cast(NEW_FLOWS),
+        flows.filter(~IS_NEW, date=as_of).select(FLOWS.names()).cast(FLOWS),
+    )
+    parts, states = [], [State(state.time, curve)]
+    for (model,), members in groups.group_by("model", maintain_order=True):
+        own = pl.col("group_id").is_in(members["group_id"].implode())
+        data, contracts, new_flows, revised = (each.filter(own) for each in given)
+        if data.is_empty():
+            continue
+        before = State(state.time, curve, state.groups.filter(own), state.flows.filter(own))
+        closing_curve = Curve.from_frame(tables["curve"], time_of(as_of))
+        period = Period(time_of(as_of), closing_curve, data, contracts, new_flows, revised=revised)
+        roll = (
+            roll_variable_fee(before, period, now_locked)
+            if model == "vfa"
+            else roll_general(before, period, now_locked, oci=oci)
+        )
+        claims = pl.col("incurred_claims")
+        parts += [
+            general.general_lines(roll, None),
+            lines.lines_of(roll.result, "lic_pv", claims_paid=-claims, current_service=claims),
+        ]
+        states.append(roll.closing)
+    whole = lines.summed(*parts)
+    if (
+        "stated" in tables
+        and (is_ledger := tables["stated"]["component"].is_in(lines.COMPONENTS)).any()
+    ):
+        whole = lines.from_ledger(
+            whole, tables["stated"].filter(is_ledger).join(groups, on="group_id", how="semi")
+        )
+
+    results = booked(whole, tables, Rates(), decimals) | {
+        "groups": groups,
+        "general_groups": pl.concat(each.groups for each in states),
+        "general_flows": pl.concat(each.flows for each in states),
+        "locked_curves": now_locked.table,
+        "discount_curve": tables["curve"],
+    }
+    if year_goes_on:
+        began = dict(
+            zip(
+                [*STATE, "discount_curve"], [state.groups, state.flows, locked, points], strict=True
+            )
+        )
+        results |= year_tables(opens, began, whole)
+    return Output(results)
+
+
+def _opening(tables: Tables, rows: pl.DataFrame, flows: pl.DataFrame, curve: Curve) -> State:
+    if "stated" not in tables:
+        empty = State(curve.observed, curve)
+        return State(
+            empty.time,
+            curve,
+            tables.get("opening_general_groups", empty.groups),
+            tables.get("opening_general_flows", empty.flows),
+        )
+    margins = ["csm", "fair_value", "loss_component"]
+    stated = tables["stated"].pivot(
+        "component", on_columns=margins, index="group_id", values="amount"
+    )
+    groups = rows.join(stated, on="group_id", how="left").select(
+        "group_id", *margins, ra="risk_adjustment"
+    )
+    if unstated := listing(groups.filter(pl.all_horizontal(pl.col(margins).is_null()))["group_id"]):
+        raise InputError(
+            f"{unstated} began before the first close. Give each a csm, a loss_component or "
+            "a fair_value in the opening_balances file, or close from the period of "
+            "its recognition."
+        )
+    return transition(curve.observed, curve, groups, flows.select(FLOWS.names()).cast(FLOWS))
+
+
+def _groups(rows: pl.DataFrame, before: pl.DataFrame, oci: bool) -> pl.DataFrame:
+    """A group keeps the description that it first had [24]."""
+    first = (
+        rows.sort("date")
+        .group_by("group_id")
+        .agg(pl.col("portfolio", "profitability", "model", "cohort").drop_nulls().first())
+        .with_columns(
+            pl.col("portfolio").fill_null(EXTERNAL),
+            pl.col("model").fill_null("gmm"),
+            held=False,
+            currency=None,
+            oci=oci,
+        )
+    )
+    return (
+        pl.concat([before, first.select(GROUPS.names()).cast(GROUPS)])
+        .unique("group_id", keep="first")
+        .sort("group_id")
+    )
+
+
+def _closing(rows: pl.DataFrame, state: State, new: pl.DataFrame, as_of: date) -> pl.DataFrame:
+    """Each group's period in the engine's terms. One with nothing left needs no more rows."""
+    amounts = pl.col("coverage_units", "underlying_gain", *ACTUALS)
+    closing = (
+        rows.sort("date")
+        .group_by("group_id")
+        .agg(
+            pl.when(amounts.count() > 0).then(amounts.sum()).name.keep(),
+            pl.col("date", "future_coverage_units").last(),
+            ra=pl.col("risk_adjustment").last(),
+        )
+    )
+    opened = pl.concat([state.groups["group_id"], new["group_id"]]).unique().to_frame()
+    if unknown := listing(closing.join(opened, on="group_id", how="anti")["group_id"].sort()):
+        raise InputError(
+            f"{unknown} has no opening balance. Add its estimate at recognition, "
+            "marked 'new', to the external groups and cash flows."
+        )
+    live = pl.concat(
+        [
+            state.flows["group_id"],
+            new["group_id"],
+            state.groups.filter((pl.col("csm") > 0) | (pl.col("ra") > 0))["group_id"],
+        ]
+    )
+    closing = opened.join(closing, on="group_id", how="left").sort("group_id")
+    ended = pl.col("future_coverage_units").eq_missing(0) & (pl.col("ra") == 0)
+    if absent := listing(
+        closing.filter(pl.col("group_id").is_in(live.implode()), DAY.ne_missing(as_of), ~ended)[
+            "group_id"
+        ]
+    ):
+        raise InputError(f"The external groups file has no row dated {as_of} for {absent}. Add it.")
+    return closing.drop("date").with_columns(
+        pl.col("ra", "coverage_units", "future_coverage_units").fill_null(0.0)
+    )
