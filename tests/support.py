@@ -63,6 +63,18 @@ def totals(frame, by, value):
     return dict(frame.group_by(by).agg(pl.col(value).sum()).rows())
 
 
+def steps(book, run=None, group=""):
+    """The movements by step, of the groups whose id contains `group`."""
+    rows = table(book, "movements", run).filter(pl.col("group_id").str.contains(group))
+    return totals(rows, "step", "amount")
+
+
+def append(book, **rows):
+    for name, text in rows.items():
+        with (book / "data" / f"{name}.csv").open("a") as file:
+            file.write(text)
+
+
 def latest_run(book):
     run = quarterclose.runs(book)["run"][-1]
     return book / "closes" / run.split("-")[0] / run

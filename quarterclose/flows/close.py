@@ -96,6 +96,7 @@ def _close(attempt: Attempt, catalogue: Catalogue, found: dict[str, Found]) -> N
             cut_off, then, ingested, checked, before, before, [], wait_for=[validated]
         )
         opening = value_segments(attempt, then, known_then, Start(before, {}), []).measured
+        attempt.steps()
         start, sources = (
             Start(opens, {name: each.result() for name, each in opening.items()}),
             list(opening.values()),

@@ -60,6 +60,8 @@ def value_segments(
             developed[name] = submit(
                 develop, scope.of(name), known, triangles, valued.reserved[name]
             )
+    attempt.steps()  # Raises the first failure, which a task waiting on it would hide.
+    policies |= set(facts["with_ahead"])
     risk = submit(aggregate, scope, known, list(valued.reserved.values())) if built else None
     # A segment that has left the data is still measured, at nil, to release its balances.
     for name in sorted(policies | losses | (set(start.steps) - {EXTERNAL})):

@@ -47,7 +47,7 @@ def valuation(as_of, rate, flows, paid):
 
 def rolled(opening, closing):
     none = pl.Series(dtype=pl.String)
-    return split_lines(incurred_lines(opening, closing, 0.0, none, none, None))[:2]
+    return split_lines(incurred_lines(opening, closing, 0.0, 0.0, none, none, None))[:2]
 
 
 def test_each_step_of_incurred_claims_by_hand():

@@ -2,12 +2,12 @@
 
 import polars as pl
 import pytest
-from support import CLAIMS, POLICIES, make_book, table, totals
+from support import CLAIMS, POLICIES, SHARED, append, make_book, needs_shared, steps, table, totals
 
 import quarterclose
 from quarterclose.errors import DataError, InputError
 
-pytestmark = pytest.mark.usefixtures("prefect_api")
+pytestmark = pytest.mark.usefixtures("in_line")
 LADDER = 'reserving.method = "chain_ladder"\nifrs17.risk_adjustment = "percentage"\n'
 NO_RISK = LADDER + "ifrs17.risk_percentage = 0.0\n"
 ONE_POLICY = """
@@ -28,11 +28,6 @@ def close(folder, settings, as_of="2025Q4", start=None, **files):
 def premiums_only(folder, settings, as_of="2025Q4", start=None, policies=ONE_POLICY, **files):
     book = make_book(folder, settings, policies=policies, **files)
     return book, quarterclose.close(book, as_of, start=start)
-
-
-def steps(book, run=None, group=""):
-    rows = table(book, "movements", run).filter(pl.col("group_id").str.contains(group))
-    return totals(rows, "step", "amount")
 
 
 def closing(book, run=None, group=""):
@@ -91,6 +86,9 @@ def test_a_quota_share_and_a_layer(tmp_path):
     assert steps(book, group="xl")["claims_paid"] == 100
     assert closing(book, group="xl")["lic_pv"] == pytest.approx(-(100 + 250))
     assert table(book, "headline")["reserve"][0] == 550
+    (book / "quarterclose.toml").write_text(NO_RISK)
+    with pytest.raises(InputError, match="no longer in the settings"):
+        quarterclose.close(book, "2026Q1")
 
 
 def test_a_treaty_recovers_its_share_of_a_loss(tmp_path):
@@ -110,8 +108,14 @@ def test_a_treaty_recovers_its_share_of_a_loss(tmp_path):
     assert set(closing(book).values()) == {0}
 
 
-def test_the_oci_option_keeps_a_rate_shock_out_of_profit(tmp_path):
-    book, _ = close(tmp_path, NO_RISK + "ifrs17.oci = true", start="2025Q3", yield_curve=CURVES)
+@pytest.mark.parametrize("interim", ["period_to_period", "year_to_date"])
+def test_the_oci_option_keeps_a_rate_shock_out_of_profit(tmp_path, interim):
+    book, _ = close(
+        tmp_path,
+        f'{NO_RISK}ifrs17.oci = true\nifrs17.interim = "{interim}"',
+        start="2025Q3",
+        yield_curve=CURVES,
+    )
     # Only the third quarter's claims were incurred at the old rate. They pay 100 in 45 days.
     gain = 100 / 1.02 ** (45 / 365.25) - 100 / 1.1 ** (45 / 365.25)
     assert table(book, "headline")["oci"][0] == pytest.approx(gain, abs=0.02)
@@ -132,11 +136,18 @@ def test_a_foreign_segment_is_translated(tmp_path):
 
 
 def test_transition_from_a_ledger_goes_through_equity(tmp_path):
-    stated = "group_id,component,amount\nhome/2025/remaining,lrc,2000\n"
-    book, _ = premiums_only(tmp_path, "", opening_balances=stated)
+    stated = "group_id,component,amount\nhome/2026/remaining,lrc,2000\n"
+    book, _ = premiums_only(
+        tmp_path,
+        'ifrs17.interim = "year_to_date"\nbook.year_end = 6',
+        "2025-12-31",
+        opening_balances=stated,
+    )
     assert table(book, "balances")["opening"].sum() == 2000
     assert steps(book)["transition"] == 273 * 9 - 2000
     assert table(book, "headline")["revenue"][0] == 920
+    quarterclose.close(book, "2026-03-31")
+    assert steps(book) == {"insurance_revenue": -900, "acquisition_amortised": 90}
 
 
 def test_a_long_policy_takes_the_general_model_and_runs_off(tmp_path):
@@ -154,44 +165,6 @@ def test_a_long_policy_takes_the_general_model_and_runs_off(tmp_path):
     assert sum(table(book, "headline", run)["revenue"][0] for run in runs) > 4570
 
 
-GROUPS = """
-    group_id,date,estimate,risk_adjustment,coverage_units,future_coverage_units,actual_claims
-    life,2025-01-01,new,0,,,
-    life,2025-03-31,closing,0,1,3,0
-    life,2025-06-30,closing,0,1,2,0
-"""
-FLOWS = """
-    group_id,date,estimate,kind,payment_date,amount
-    life,2025-01-01,new,premium,2025-01-01,1000
-    life,2025-01-01,new,claim,2025-12-15,600
-    life,2025-03-31,closing,claim,2025-12-15,600
-    life,2025-06-30,closing,claim,2025-12-15,720
-"""
-
-
-@pytest.mark.parametrize(
-    ("interim", "released"),
-    [("period_to_period", (300 - 120) / 3), ("year_to_date", (400 - 120) / 2 - 100)],
-)
-def test_external_groups_by_period_or_year_to_date(tmp_path, interim, released):
-    settings = f'ifrs17.interim = "{interim}"'
-    book = make_book(tmp_path, settings, external_groups=GROUPS, external_cash_flows=FLOWS)
-    first, _ = quarterclose.close(book, "2025Q2", start="2025Q1")
-    assert steps(book, first) == {"premiums_received": 1000, "insurance_revenue": -100}
-    assert steps(book) == {"insurance_revenue": -released}
-    with pytest.raises(InputError, match="no row dated 2025-09-30 for life"):
-        quarterclose.close(book, "2025Q3")
-
-
-def test_an_external_group_enters_at_fair_value(tmp_path):
-    stated = "group_id,component,amount\nlife,fair_value,840\n"
-    book = make_book(
-        tmp_path, external_groups=GROUPS, external_cash_flows=FLOWS, opening_balances=stated
-    )
-    quarterclose.close(book, "2025Q2")
-    assert steps(book) == {"insurance_revenue": -(840 - 720) / 3}
-
-
 def test_a_year_to_date_adds_up_to_one_long_period(tmp_path):
     settings = NO_RISK + 'ifrs17.interim = "year_to_date"'
     book, runs = close(tmp_path, settings, start="2025Q3", yield_curve=CURVES)
@@ -199,6 +172,14 @@ def test_a_year_to_date_adds_up_to_one_long_period(tmp_path):
     # Only C1 is older than the first close. It had 100 paid and no development to go by.
     past = sum(steps(book, run).get("past_service", 0) for run in runs)
     assert past == pytest.approx(150, abs=0.02)
+
+
+@needs_shared
+def test_eiopa_curves_are_read_by_currency(tmp_path):
+    curves = pl.read_csv(SHARED / "market" / "eiopa_spot_no_va.csv")
+    book, _ = premiums_only(tmp_path, 'book.currency = "GBP"', yield_curve=curves)
+    expected = curves.filter(currency="GBP")["2025-12-31"]
+    assert table(book, "discount_curve")["rate"].to_list() == expected.to_list()
 
 
 def test_curves_by_currency_with_a_premium_and_smith_wilson(tmp_path):
@@ -211,3 +192,83 @@ def test_curves_by_currency_with_a_premium_and_smith_wilson(tmp_path):
     rates = table(book, "discount_curve")["rate"] - 0.005
     assert rates[:2].to_list() == pytest.approx([0.01, 0.02])
     assert (1 + rates[149]) ** 150 / (1 + rates[148]) ** 149 == pytest.approx(1.033, abs=1e-4)
+
+
+def test_bound_contracts_and_cash_before_cover(tmp_path):
+    policies = """
+        policy_id,segment,inception_date,expiry_date,premium,acquisition_cost,bound_date,acquisition_date
+        A,home,2026-01-01,2026-12-31,3650,365,2025-12-01,2025-12-01
+        B,home,2026-01-01,2026-12-31,1000,0,2025-12-01,
+    """
+    receipts = "policy_id,date,amount\nA,2025-12-20,1000\n"
+    settings = "reserving.expected_loss_ratio = 0.95"
+    book, (first, _) = premiums_only(
+        tmp_path, settings, "2026Q1", "2025Q4", policies, receipts=receipts
+    )
+    # B's profit does not offset A's loss.
+    loss = 0.95 * 3650 + 365 - 3650
+    assert steps(book, first) == {
+        "premiums_received": 1000,
+        "acquisition_paid": -365,
+        "onerous_losses": loss,
+    }
+    assert set(closing(book, group="not begun").values()) == {0}
+    assert (steps(book)["premiums_received"], steps(book)["acquisition_paid"]) == (0, 0)
+    assert closing(book)["loss_component"] == pytest.approx(loss * 275 / 365)
+
+
+def test_a_percentage_serves_where_there_is_no_reserve(tmp_path):
+    settings = "reserving.expected_loss_ratio = 0.8\nifrs17.risk_percentage = 0.2"
+    book, _ = premiums_only(tmp_path, settings)
+    assert closing(book, group="onerous")["loss_component"] == pytest.approx(181 * (8 * 1.2 - 9))
+
+
+def test_an_anniversary_is_no_instalment_and_late_policies_bring_their_expenses(tmp_path):
+    policies = ONE_POLICY.replace("2026-06-30,3650", "2026-07-01,3660")
+    settings = "ifrs17.instalments = 4\npricing.expense_ratio = 0.1"
+    book, _ = premiums_only(tmp_path, settings, "2025Q3", policies=policies)
+    assert steps(book)["premiums_received"] == 3660 / 4
+    append(book, policies="B,home,2025-07-01,2026-06-30,3650,0\n")
+    quarterclose.close(book, "2025Q4")
+    assert steps(book)["expenses_paid"] == -3 * 92
+
+
+def test_long_policies_cancelled_or_reported_late(tmp_path):
+    policies = """
+        policy_id,segment,inception_date,expiry_date,premium,acquisition_cost,cancel_date
+        A,home,2025-07-01,2027-06-30,7300,0,2025-11-01
+    """
+    book, _ = premiums_only(
+        tmp_path, "reserving.expected_loss_ratio = 0.5", "2025Q3", policies=policies
+    )
+    append(book, policies="B,home,2025-08-01,2027-07-31,730,73,\n")
+    quarterclose.close(book, "2025Q4")
+    cash = {
+        name: amount for name, amount in steps(book).items() if "premiums" in name or "paid" in name
+    }
+    assert cash == {
+        "premiums_refunded": -6070,
+        "premiums_received_catch_up": 730,
+        "acquisition_paid_catch_up": -73,
+    }
+
+
+def test_a_treaty_that_starts_within_an_origin_takes_more_of_its_reserve(tmp_path):
+    paid = [100, 300, 600, 1000, 1300, 1500, 1600, 1600, 1600, 1600, 1600, 1600]
+    cells = [
+        (year, lag + 1, paid[lag])
+        for year in (2023, 2024, 2025)
+        for lag in range(4 * (2026 - year))
+    ]
+    settings = f"""{NO_RISK}
+        sources.triangles.lag_grain = "quarter"
+        reinsurance = [{{ name = "qs", segments = ["all"], start = 2025-07-01, end = 2026-06-30, share = 0.5 }}]
+    """
+    book = make_book(
+        tmp_path, settings, triangles=pl.DataFrame(cells, ["origin", "lag", "paid"], orient="row")
+    )
+    quarterclose.close(book, "2025Q4", start="2025Q3")
+    # Each quarter's events pay 100 a quarter for a year: 300 so far from July on, and 500 to come.
+    ceded = table(book, "ceded_claims")
+    assert -ceded["paid"].sum() == pytest.approx(150, rel=0.25)
+    assert -ceded["reserve"].sum() == pytest.approx(250, rel=0.25)

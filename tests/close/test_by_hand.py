@@ -8,7 +8,7 @@ from support import CLAIMS, POLICIES, make_book, table, totals
 
 import quarterclose
 
-pytestmark = pytest.mark.usefixtures("prefect_api")
+pytestmark = pytest.mark.usefixtures("in_line")
 SETTINGS = """
     reserving.method = "chain_ladder"
     economy.discount_rate = 0.04
@@ -16,7 +16,7 @@ SETTINGS = """
 
 
 @pytest.fixture(scope="module")
-def book(prefect_api, tmp_path_factory):
+def book(in_line, tmp_path_factory):
     book = make_book(tmp_path_factory.mktemp("hand"), SETTINGS, policies=POLICIES, claims=CLAIMS)
     quarterclose.close(book, "2025Q4")
     return book

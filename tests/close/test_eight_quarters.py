@@ -24,7 +24,7 @@ rate = 0.08
 
 
 @pytest.fixture(scope="module")
-def closes(prefect_api, tmp_path_factory):
+def closes(in_line, tmp_path_factory):
     book = quarterclose.init(tmp_path_factory.mktemp("eight") / "book", "nonlife", 3000)
     settings, data = book / "quarterclose.toml", book / "data"
     settings.write_text(settings.read_text().replace("[ifrs17]", "") + CHOICES)

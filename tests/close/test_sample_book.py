@@ -63,7 +63,8 @@ def test_estimates_are_near_the_simulator_s_truth(closed_sample):
 
 
 def test_page_workbook_and_database_agree(closed_sample, browser_page):
-    liability = table(closed_sample, "balances")["closing"].sum()
+    issued = table(closed_sample, "balances").filter(~pl.col("group_id").str.contains("/held/"))
+    liability = issued["closing"].sum()
     folder = latest_run(closed_sample)
     sheet = list(openpyxl.load_workbook(folder / "close.xlsx")["Summary"].values)
     assert "Simulated" in sheet[2][0]

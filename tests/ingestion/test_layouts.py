@@ -180,7 +180,10 @@ def test_policies_with_only_a_year(tmp_path):
 def test_a_curve_with_a_column_for_each_date(tmp_path):
     text = "currency,maturity_years,2024-12-31,2025-03-31\nEUR,1,2.5%,0.02\nUSD,1,0.04,0.04"
     rows = records(read("yield_curve", written(tmp_path, text), where={"currency": "EUR"}))
-    assert rows.rows() == [(date(2024, 12, 31), 1, 0.025), (date(2025, 3, 31), 1, 0.02)]
+    assert rows.drop("currency").rows() == [
+        (date(2024, 12, 31), 1, 0.025),
+        (date(2025, 3, 31), 1, 0.02),
+    ]
 
 
 def test_init_proposes_the_mapping_for_files_already_there(tmp_path):

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from quarterclose.actuarial.curves import Curves
+from quarterclose.actuarial.curves import Curve, Curves
 from quarterclose.actuarial.ifrs17.engine import tidy
 from quarterclose.actuarial.ifrs17.engine.general import transition
 from quarterclose.actuarial.ifrs17.engine.state import (
@@ -14,21 +14,38 @@ from quarterclose.actuarial.ifrs17.engine.state import (
     is_due,
 )
 from quarterclose.actuarial.ifrs17.future_cover import time_of
-from quarterclose.actuarial.ifrs17.roll_forward import Valuation, beside_opening, lines_of, summed
+from quarterclose.actuarial.ifrs17.remaining_coverage import FLOWS
+from quarterclose.actuarial.ifrs17.roll_forward import (
+    CATCH_UP,
+    Valuation,
+    beside_opening,
+    lines_of,
+    summed,
+)
 
 
 def opening_state(opening: Valuation, flows: pl.DataFrame, stated: pl.DataFrame) -> State:
-    """The state at a first close. `stated` may give a group's `csm` or `fair_value`.
+    """The state at a first close. `stated` may give a `csm`, loss or `fair_value`.
 
     Otherwise the margin is the profit at today's estimates on the cover still to come, with no
     past interest: a modified retrospective approach [C11-C16].
     """
-    groups = opening.coverage.filter(model="gmm")
+    groups, loss = (
+        opening.coverage.filter(model="gmm").drop("loss_component"),
+        pl.col("loss_component"),
+    )
     margin = pl.col("lrc") - pl.col("fulfilment_cash_flows")
     given = stated.pivot(
-        "component", on_columns=["csm", "fair_value"], index="group_id", values="amount"
+        "component",
+        on_columns=["csm", "fair_value", "loss_component"],
+        index="group_id",
+        values="amount",
     )
-    margin = pl.when(pl.col("fair_value").is_null()).then(pl.coalesce("csm", margin)).otherwise(0.0)
+    margin = (
+        pl.when(pl.col("fair_value").is_null())
+        .then(pl.coalesce(pl.when(loss > 0).then(-loss), "csm", margin))
+        .otherwise(0.0)
+    )
     groups = groups.join(given, on="group_id", how="left").select(
         "group_id",
         "fair_value",
@@ -104,8 +121,28 @@ def general_lines(roll: Roll, future_units: pl.DataFrame | None) -> pl.DataFrame
     )
 
 
-def lock(locked: pl.DataFrame, keys: pl.Series, valuation: Valuation) -> pl.DataFrame:
-    """`locked`, with the valuation's curve under each of `keys` that has none yet."""
+def cash_detail(opening: Valuation, closing: Valuation) -> pl.DataFrame:
+    """Lines that add to nil, and show refunds and catch-ups apart from the engine's net cash."""
+
+    def change(flow: str, since: str, until: str = "") -> pl.Expr:
+        return pl.col(flow + until) - pl.col(flow + since)
+
+    late = {
+        flow: change(flow, "_booked", "_before")
+        for flow in ("premiums_received", "premiums_refunded", "acquisition_paid")
+    }
+    return lines_of(
+        beside_opening(opening, closing).filter(model="gmm"),
+        "lrc",
+        premiums_received=change("premiums_refunded", "_booked") - late["premiums_received"],
+        premiums_refunded=-change("premiums_refunded", "_before"),
+        acquisition_paid=late["acquisition_paid"],
+        **{flow + CATCH_UP: FLOWS[flow] * amount for flow, amount in late.items()},
+    )
+
+
+def lock(locked: pl.DataFrame, keys: pl.Series, curve: Curve) -> pl.DataFrame:
+    """`locked`, with `curve` under each of `keys` that has none yet."""
     new = keys.unique().sort().to_frame("key").join(locked, on="key", how="anti")
-    points = valuation.curve.to_frame("").drop("key")
+    points = curve.to_frame("").drop("key")
     return Curves(pl.concat([locked, new.join(points, how="cross")])).table

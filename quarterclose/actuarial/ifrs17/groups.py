@@ -40,24 +40,14 @@ def unallocated_group(segment: str) -> str:
     return f"{segment}/all"
 
 
-def assign_groups(
-    policies: pl.DataFrame,
-    recognised: pl.DataFrame,
-    segment: str,
-    curve: Curve,
-    pattern: pl.DataFrame,
-    loading: float,
-    expenses: float,
-    general: bool,
-    year_end: int,
+def expected_losses(
+    policies: pl.DataFrame, curve: Curve, pattern: pl.DataFrame, loading: float, expenses: float
 ) -> pl.DataFrame:
-    """Class each new contract; those `recognised` at an earlier close keep their group [24].
+    """Each contract, with its net outflow at inception as `loss` [47].
 
-    A contract is onerous when its discounted expected claims x `loading` (handling and risk
-    adjustment), expenses and acquisition cost exceed its premium [47]. With no expected claims it
-    is presumed not to be [18]. With `general`, cover of over a year takes the general model [53].
+    That is its discounted expected claims x `loading` (handling and risk adjustment), expenses and
+    acquisition cost, less its premium.
     """
-    premium, claims = pl.col("premium"), pl.col("expected_claims")
     contracts = policies.group_by(CONTRACT, maintain_order=True).agg(
         pl.col("premium", "expected_claims", "acquisition_cost").sum(), pl.col("expiry_date").max()
     )
@@ -66,16 +56,24 @@ def assign_groups(
         curve.discount(terms[:, None] / 2 + pattern["years"].to_numpy())
         @ pattern["share"].to_numpy()
     )
-    outflows = (
-        claims * pl.Series(discount[which]) * loading
-        + premium * expenses
-        + pl.col("acquisition_cost")
-    )
+    claims = pl.col("expected_claims") * pl.Series(discount[which]) * loading
+    outflows = claims + pl.col("premium") * expenses + pl.col("acquisition_cost")
+    return contracts.with_columns(loss=outflows - pl.col("premium"))
+
+
+def assign_groups(
+    contracts: pl.DataFrame, recognised: pl.DataFrame, segment: str, general: bool, year_end: int
+) -> pl.DataFrame:
+    """Class each new contract by its `loss`; those `recognised` before keep their group [24].
+
+    With `general`, cover of over a year takes the general model [53].
+    """
+    premium, claims = pl.col("premium"), pl.col("expected_claims")
     is_general = OVER_A_YEAR & general
     contracts = (
         contracts.with_columns(
             cohort=((month_number(pl.col("term_start")) - year_end) // 12 + 1).cast(pl.Int32),
-            profitability=pl.when(outflows > premium)
+            profitability=pl.when(pl.col("loss") > 0)
             .then(pl.lit("onerous"))
             .otherwise(pl.lit("remaining")),
             model=pl.when(is_general).then(pl.lit("gmm")).otherwise(pl.lit("paa")),

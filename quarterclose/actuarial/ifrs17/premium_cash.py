@@ -24,13 +24,18 @@ def scheduled_receipts(day: date, instalments: Mapping[str, int]) -> pl.Expr:
         return month_number(until) - month_number(INCEPTION) - short
 
     apart = 12 // pl.col("segment").replace_strict(instalments, default=None, return_dtype=pl.Int64)
-    count = (whole_months(pl.col("expiry_date")) // apart + 1).fill_null(1)
+    # A term that ends on its anniversary has no instalment that day.
+    count = (
+        (whole_months(pl.col("expiry_date") - pl.duration(days=1)) // apart + 1)
+        .clip(1)
+        .fill_null(1)
+    )
     due = (
         (whole_months(pl.min_horizontal("cover_end", pl.lit(day))) // apart + 1)
         .clip(1)
         .fill_null(1)
     )
-    return pl.col("premium") * due / count * (INCEPTION <= day)
+    return pl.col("premium") * pl.min_horizontal(due, count) / count * (INCEPTION <= day)
 
 
 def actual_receipts(policies: pl.DataFrame, receipts: pl.DataFrame, day: date) -> pl.Series:

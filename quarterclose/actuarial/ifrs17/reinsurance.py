@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from quarterclose.actuarial.arrays import Floats
-from quarterclose.actuarial.ifrs17.incurred_claims import CELL
+from quarterclose.actuarial.ifrs17.incurred_claims import CELL, allocate_paid, allocation_key
 from quarterclose.actuarial.periods import month_of
 
 
@@ -49,23 +49,25 @@ def expected_share(cover: Cover, claims: pl.DataFrame) -> float:
     return float(ceded / gross) if gross > 0 else 0.0
 
 
-def covered_shares(
-    cover: Cover, cells: pl.DataFrame, profile: Floats, as_of: date, opening: date
+def covered_key(
+    cover: Cover,
+    origins: pl.DataFrame,
+    profile: Floats,
+    pattern: pl.DataFrame,
+    as_of: date,
+    opening: date,
 ) -> pl.DataFrame:
-    """`cells` (`origin_month`, `current`) with the `covered` share of their events."""
-    month = pl.col("origin_month") + pl.col("later")
+    """The allocation key between the events that the cover has and the rest, whose id is ""."""
+    month = pl.col("month")
     inside = month.is_between(month_of(cover.start), month_of(cover.end))
-    shares = (
-        cells.select("origin_month")
-        .unique()
-        .join(pl.DataFrame({"later": np.arange(len(profile)), "weight": profile}), how="cross")
+    exposure = (
+        origins.select("origin_month")
+        .join(pl.DataFrame({"later": np.arange(len(profile)), "earned": profile}), how="cross")
+        .with_columns(month=pl.col("origin_month") + pl.col("later"))
         .filter(month <= month_of(as_of))
-        .group_by("origin_month", current=month > month_of(opening))
-        .agg(covered=(pl.col("weight") * inside).sum() / pl.col("weight").sum())
+        .with_columns(group_id=pl.when(inside).then(pl.lit(cover.group_id)).otherwise(pl.lit("")))
     )
-    return cells.join(shares, on=["origin_month", "current"], how="left").with_columns(
-        pl.col(pl.Float64).fill_null(0.0)
-    )
+    return allocation_key(exposure, pattern, as_of, opening)
 
 
 def cede_claims(
@@ -73,6 +75,7 @@ def cede_claims(
     gross: pl.DataFrame,
     claims: pl.DataFrame,
     profile: Floats,
+    pattern: pl.DataFrame,
     as_of: date,
     opening: date,
 ) -> pl.DataFrame:
@@ -81,9 +84,27 @@ def cede_claims(
     A known claim is ceded by the treaty's terms; the rest of the reserve at the expected share.
     """
     by, amounts = ["origin_month", "current"], pl.col("paid", "paid_before", "reserve")
-    cells = covered_shares(cover, gross.group_by(by).agg(amounts.sum()), profile, as_of, opening)
+    origins = gross.group_by("origin_month").agg(amounts.sum()).sort("origin_month")
+    key, own = (
+        covered_key(cover, origins, profile, pattern, as_of, opening),
+        pl.col("group_id") == cover.group_id,
+    )
+    share = pl.col("reserve")
+    covered = key.group_by(by).agg(covered=(share.filter(own).sum() / share.sum()).fill_nan(0.0))
+    cells = (
+        gross.group_by(by)
+        .agg(amounts.sum())
+        .join(covered, on=by, how="left")
+        .with_columns(pl.col("covered").fill_null(0.0))
+    )
     if claims.is_empty():
-        ceded = cells.with_columns(amounts * pl.col("covered") * cover.share)
+        to_date = allocate_paid(origins, claims, claims, key, opening).filter(own)
+        to_come = cells.select(*by, reserve=pl.col("reserve") * pl.col("covered"))
+        ceded = (
+            pl.concat([to_date, to_come], how="diagonal")
+            .group_by(by)
+            .agg(amounts.sum() * cover.share)
+        )
     else:
         paid, case = pl.col("paid"), pl.col("case_reserve")
         inside = pl.col("event_date").is_between(cover.start, cover.end)

@@ -25,7 +25,6 @@ MEASURED = [
     "deferred_acquisition",
     "lrc",
     "expired_share",
-    "expenses",
     "coverage_units",
     "future_coverage_units",
 ]
@@ -91,7 +90,7 @@ class Coverage:
         settled = pl.col("cancel_date").is_not_null() & (not self.actual_cash)
         return pl.when(settled).then(0.0).otherwise(owed)
 
-    def by_group(self, policies: pl.DataFrame, expense_ratio: float) -> pl.DataFrame:
+    def by_group(self, policies: pl.DataFrame) -> pl.DataFrame:
         """Each group's running totals now and at the opening, and its liability.
 
         The liability is unearned premium, less premium receivable and deferred acquisition cost.
@@ -111,7 +110,6 @@ class Coverage:
                 unearned_premium=PREMIUM * left,
                 premium_receivable=self.receivable,
                 deferred_acquisition=ACQUISITION * left * self._defers,
-                expenses=expense_ratio * PREMIUM * given,
                 coverage_units=pl.col("exposure") * given,
                 future_coverage_units=pl.col("exposure") * left,
                 opening_unearned=PREMIUM * (left + given) * was_written,

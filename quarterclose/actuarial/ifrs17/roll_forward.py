@@ -84,6 +84,7 @@ def incurred_lines(
     opening: Valuation,
     closing: Valuation,
     handling: float,
+    expense_ratio: float,
     general: pl.Series,
     held: pl.Series,
     locked: Curves | None,
@@ -113,10 +114,13 @@ def incurred_lines(
             opening.incurred.select("group_id", current=False, amount=-paid),
         ]
     )
+    earned = pl.col("insurance_revenue") - pl.col("insurance_revenue_booked")
     expenses = pl.concat(
         [
             claims.filter(issued).with_columns(pl.col("amount") * handling),
-            closing.coverage.select("group_id", current=True, amount="expenses"),
+            beside_opening(opening, closing)
+            .filter(issued)
+            .select("group_id", current=True, amount=expense_ratio * earned),
         ]
     )
     result = roll_incurred(
@@ -190,18 +194,25 @@ def since(year_to_date: pl.DataFrame, before: pl.DataFrame) -> pl.DataFrame:
     line, amount = pl.col("line"), pl.col("amount")
     return summed(
         year_to_date.filter(line != "opening"),
-        before.filter(~IS_STOCK, line != "opening").with_columns(-amount),
+        before.filter(~IS_STOCK, ~line.is_in(["opening", "transition"])).with_columns(-amount),
         before.filter(line == "closing", pl.col("block").is_in(ROLLED_BLOCKS)).with_columns(
             line=pl.lit("opening")
         ),
     )
 
 
+def is_ledger(stated: pl.DataFrame) -> bool:
+    """Whether opening balances are a whole ledger, and not only margins and losses."""
+    return bool(stated["component"].is_in(["lrc", "lic_pv", "lic_ra"]).any())
+
+
 def from_ledger(lines: pl.DataFrame, ledger: pl.DataFrame) -> pl.DataFrame:
     """Open from a `ledger` (`group_id`, `component`, `amount`), remeasured through equity [C4]."""
     amount, block = pl.col("amount"), pl.col("block")
     measured = lines.filter(block.is_in(COMPONENTS), line="opening")
-    stated = ledger.select("group_id", block="component", line=pl.lit("opening"), amount=amount)
+    stated = ledger.filter(pl.col("component").is_in(COMPONENTS)).select(
+        "group_id", block="component", line=pl.lit("opening"), amount=amount
+    )
     change = summed(measured, stated.with_columns(-amount))
     # Under the general model the whole change is shown against the present value.
     general = lines.filter(block="pv").select("group_id").unique()

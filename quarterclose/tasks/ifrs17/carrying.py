@@ -20,11 +20,17 @@ VALUED = [
     "loss_recovery",
     "discount_curve",
 ]
-STATE = ["general_groups", "general_flows", "locked_curves"]
+STATE = ["general_groups", "general_flows"]
 CARRIED = [*VALUED, "exchange_rate"]
 # Year-to-date measurement also keeps where the year began, and its lines so far [B137].
 YEAR = "year_start_"
-ROLLED_CARRIED = [*STATE, "year_to_date", *(YEAR + name for name in ["date", *VALUED, *STATE])]
+ROLLED_CARRIED = [
+    *STATE,
+    "locked_curves",
+    "external_recognised",
+    "year_to_date",
+    *(YEAR + name for name in ["date", *VALUED, *STATE]),
+]
 
 
 class Start:

@@ -6,6 +6,7 @@ import polars as pl
 
 from quarterclose.actuarial.curves import CURVES, Curve, Curves
 from quarterclose.actuarial.ifrs17 import general_model as general
+from quarterclose.actuarial.ifrs17 import projections
 from quarterclose.actuarial.ifrs17 import roll_forward as lines
 from quarterclose.actuarial.ifrs17.currency import Rates
 from quarterclose.actuarial.ifrs17.engine.general import roll_general, transition
@@ -17,16 +18,15 @@ from quarterclose.actuarial.ifrs17.engine.state import (
     State,
 )
 from quarterclose.actuarial.ifrs17.engine.variable_fee import roll_variable_fee
-from quarterclose.actuarial.ifrs17.future_cover import time_of, times
+from quarterclose.actuarial.ifrs17.future_cover import time_of
 from quarterclose.actuarial.ifrs17.groups import GROUPS
+from quarterclose.actuarial.ifrs17.projections import DAY, IS_NEW
 from quarterclose.errors import InputError, listing
 from quarterclose.tasks.ifrs17.carrying import STATE, Start, year_tables
 from quarterclose.tasks.ifrs17.roll_forward import Tables, booked, require_same_footing
-from quarterclose.tasks.ingestion.schemas import ACTUALS, EXTERNAL
+from quarterclose.tasks.ingestion.schemas import EXTERNAL
 from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Output
-
-DAY, IS_NEW = pl.col("date"), pl.col("estimate").eq_missing("new")
 
 
 @step_task("roll forward{scope.suffix}")
@@ -34,7 +34,9 @@ def roll_external(
     scope: Scope, start: Start, checked: Step, known: Step, known_then: Step | None
 ) -> Step:
     """`known_then` is a first close's cut-off at its opening date."""
-    tables = start.tables(EXTERNAL, [*STATE, "discount_curve"]) | start.latest(EXTERNAL, "groups")
+    tables = start.tables(EXTERNAL, [*STATE, "discount_curve"]) | start.latest(
+        EXTERNAL, "groups", "locked_curves", "external_recognised"
+    )
     if known_then:
         tables |= {
             "opening_discount_curve": known_then.table("curve", EXTERNAL),
@@ -64,9 +66,9 @@ def _roll_external(
     **tables: pl.DataFrame,
 ) -> Output:
     rows = tables["rows"].filter(DAY.is_between(opens, as_of), ~IS_NEW | (opens < DAY))
-    flows = tables["flows"].with_columns(
-        time=times(pl.col("payment_date")), incurred=None, recognised=times(DAY)
-    )
+    flows = projections.timed(tables["flows"])
+    if "latest_external_recognised" in tables:
+        projections.require_no_late_business(flows, tables["latest_external_recognised"], opens)
     points = tables.get("opening_discount_curve", tables["curve"])
     curve = Curve.from_frame(points, time_of(opens))
     state = _opening(
@@ -74,13 +76,15 @@ def _roll_external(
     )
     groups = _groups(rows, tables.get("latest_groups", GROUPS.to_frame()), oci)
     require_same_footing(tables, oci, None)
-    keys = groups.select(key="group_id").join(
-        locked := tables.get("opening_locked_curves", CURVES.to_frame()), on="key", how="anti"
+    locked = general.lock(
+        tables.get("latest_locked_curves", CURVES.to_frame()), groups["group_id"], curve
     )
-    now_locked = Curves(pl.concat([locked, keys.join(curve.to_frame("").drop("key"), how="cross")]))
+    now_locked = Curves(locked)
 
-    new = rows.filter(IS_NEW).with_columns(recognised=times(DAY), ra="risk_adjustment")
-    closing = _closing(rows.filter(~IS_NEW, opens < DAY), state, new, as_of)
+    new = rows.filter(IS_NEW).with_columns(recognised=projections.RECOGNISED, ra="risk_adjustment")
+    closing = projections.period_rows(
+        projections.with_expected(rows, flows, opens), state, new, as_of
+    )
     given = (
         closing,
         new.select(NEW_CONTRACTS.names()),
@@ -101,33 +105,33 @@ def _roll_external(
             if model == "vfa"
             else roll_general(before, period, now_locked, oci=oci)
         )
-        claims = pl.col("incurred_claims")
+        claims, repaid = pl.col("incurred_claims"), pl.col("investment_component")
         parts += [
             general.general_lines(roll, None),
-            lines.lines_of(roll.result, "lic_pv", claims_paid=-claims, current_service=claims),
+            lines.lines_of(
+                roll.result,
+                "lic_pv",
+                claims_paid=-claims - repaid,
+                investment_component=repaid,
+                current_service=claims,
+            ),
         ]
         states.append(roll.closing)
     whole = lines.summed(*parts)
-    if (
-        "stated" in tables
-        and (is_ledger := tables["stated"]["component"].is_in(lines.COMPONENTS)).any()
-    ):
-        whole = lines.from_ledger(
-            whole, tables["stated"].filter(is_ledger).join(groups, on="group_id", how="semi")
-        )
+    if "stated" in tables and lines.is_ledger(tables["stated"]):
+        whole = lines.from_ledger(whole, tables["stated"].join(groups, on="group_id", how="semi"))
 
     results = booked(whole, tables, Rates(), decimals) | {
         "groups": groups,
         "general_groups": pl.concat(each.groups for each in states),
         "general_flows": pl.concat(each.flows for each in states),
-        "locked_curves": now_locked.table,
+        "locked_curves": locked,
+        "external_recognised": projections.recognised_by(flows, as_of),
         "discount_curve": tables["curve"],
     }
     if year_goes_on:
         began = dict(
-            zip(
-                [*STATE, "discount_curve"], [state.groups, state.flows, locked, points], strict=True
-            )
+            zip([*STATE, "discount_curve"], [state.groups, state.flows, points], strict=True)
         )
         results |= year_tables(opens, began, whole)
     return Output(results)
@@ -176,42 +180,4 @@ def _groups(rows: pl.DataFrame, before: pl.DataFrame, oci: bool) -> pl.DataFrame
         pl.concat([before, first.select(GROUPS.names()).cast(GROUPS)])
         .unique("group_id", keep="first")
         .sort("group_id")
-    )
-
-
-def _closing(rows: pl.DataFrame, state: State, new: pl.DataFrame, as_of: date) -> pl.DataFrame:
-    """Each group's period in the engine's terms. One with nothing left needs no more rows."""
-    amounts = pl.col("coverage_units", "underlying_gain", *ACTUALS)
-    closing = (
-        rows.sort("date")
-        .group_by("group_id")
-        .agg(
-            pl.when(amounts.count() > 0).then(amounts.sum()).name.keep(),
-            pl.col("date", "future_coverage_units").last(),
-            ra=pl.col("risk_adjustment").last(),
-        )
-    )
-    opened = pl.concat([state.groups["group_id"], new["group_id"]]).unique().to_frame()
-    if unknown := listing(closing.join(opened, on="group_id", how="anti")["group_id"].sort()):
-        raise InputError(
-            f"{unknown} has no opening balance. Add its estimate at recognition, "
-            "marked 'new', to the external groups and cash flows."
-        )
-    live = pl.concat(
-        [
-            state.flows["group_id"],
-            new["group_id"],
-            state.groups.filter((pl.col("csm") > 0) | (pl.col("ra") > 0))["group_id"],
-        ]
-    )
-    closing = opened.join(closing, on="group_id", how="left").sort("group_id")
-    ended = pl.col("future_coverage_units").eq_missing(0) & (pl.col("ra") == 0)
-    if absent := listing(
-        closing.filter(pl.col("group_id").is_in(live.implode()), DAY.ne_missing(as_of), ~ended)[
-            "group_id"
-        ]
-    ):
-        raise InputError(f"The external groups file has no row dated {as_of} for {absent}. Add it.")
-    return closing.drop("date").with_columns(
-        pl.col("ra", "coverage_units", "future_coverage_units").fill_null(0.0)
     )

@@ -9,6 +9,7 @@ from quarterclose.actuarial.cover import CONTRACT
 from quarterclose.actuarial.curves import Curve
 from quarterclose.actuarial.ifrs17 import groups
 from quarterclose.actuarial.ifrs17 import incurred_claims as lic
+from quarterclose.actuarial.ifrs17.before_cover import coverage_ahead
 from quarterclose.actuarial.ifrs17.earning import Earning
 from quarterclose.actuarial.ifrs17.engine.premium_allocation import onerous_test
 from quarterclose.actuarial.ifrs17.future_cover import Outlook, time_of
@@ -55,12 +56,13 @@ def measure(
     segment, settings = scope.segment or "", scope.settings
     tables = {
         name: known.table(name, segment)
-        for name in ("policies", "claims", "curve", "exchange_rates")
+        for name in ("policies", "claims", "curve", "exchange_rates", "bound", "cash_ahead")
     }
     tables |= start.latest(segment, "contracts") | start.tables(segment, ["contracts"])
     tables.pop("year_to_date", None)
     if priced:
         tables["premiums"] = priced.table("premiums").only("expected_claims")
+        tables["bound_claims"] = priced.table("bound_claims")
     if triangles and reserved and risk:
         tables |= {name: triangles.table(name) for name in ("triangles", "event_profile")}
         tables |= {name: reserved.table(name) for name in ("cash_flows", "payment_pattern")}
@@ -85,7 +87,11 @@ def measure(
 
 def _measure(basis: Basis, is_opening: bool, **tables: pl.DataFrame) -> Output:
     policy, curve = basis.policy, Curve.from_frame(tables["curve"], time_of(basis.as_of))
-    risk = tables.get("risk", pl.DataFrame([(None, None, 0.0)], RISK, orient="row"))
+    risk = tables.get("risk", RISK.to_frame())
+    has_reserve = "cash_flows" in tables and tables["cash_flows"]["amount"].abs().sum() > 0
+    if not has_reserve:
+        method = None if policy.risk_percentage is None else "percentage"
+        risk = pl.DataFrame([(method, None, policy.risk_percentage or 0.0)], RISK, orient="row")
     rate, pattern = risk["rate"][0], tables.get("payment_pattern", PAID_AT_ONCE)
     expected = tables["premiums"].to_series() if "premiums" in tables else pl.lit(None, pl.Float64)
     policies = (
@@ -93,16 +99,19 @@ def _measure(basis: Basis, is_opening: bool, **tables: pl.DataFrame) -> Output:
         .drop(pl.selectors.starts_with("factor:"))
         .with_columns(expected_claims=expected)
     )
+    terms = (curve, pattern, (1 + policy.claims_handling) * (1 + rate), basis.expense_ratio)
     contracts = groups.assign_groups(
-        policies,
+        groups.expected_losses(policies, *terms),
         tables.get("latest_contracts", groups.CONTRACTS.to_frame()),
         basis.segment,
-        curve,
-        pattern,
-        (1 + policy.claims_handling) * (1 + rate),
-        basis.expense_ratio,
         policy.long_contracts == "general",
         basis.year_end,
+    )
+    bound = tables["bound"].with_columns(
+        expected_claims=tables["bound_claims"].to_series() if "bound_claims" in tables else 0.0
+    )
+    ahead = coverage_ahead(
+        basis.segment, tables["cash_ahead"], groups.expected_losses(bound, *terms)["loss"]
     )
     policies = policies.join(contracts, on=CONTRACT, maintain_order="left")
     coverage = Coverage(
@@ -113,7 +122,7 @@ def _measure(basis: Basis, is_opening: bool, **tables: pl.DataFrame) -> Output:
         basis.actual_cash,
     )
     outlook = Outlook(coverage, pattern, policy.claims_handling, basis.expense_ratio)
-    totals = coverage.by_group(policies, basis.expense_ratio)
+    totals = coverage.by_group(policies)
     flows, units = outlook.remaining(policies, totals)
 
     # Future premium is a cash flow under the general model. In the allocation approach's test it
@@ -135,7 +144,7 @@ def _measure(basis: Basis, is_opening: bool, **tables: pl.DataFrame) -> Output:
     )
     results = {
         "contracts": contracts,
-        "remaining_coverage": tested.select(COVERAGE.names()).cast(COVERAGE),
+        "remaining_coverage": pl.concat([tested.select(COVERAGE.names()).cast(COVERAGE), ahead]),
         "coverage_flows": flows.filter(general),
         "coverage_units": units.filter(general),
         "new_business": outlook.at_recognition(new),
@@ -146,7 +155,14 @@ def _measure(basis: Basis, is_opening: bool, **tables: pl.DataFrame) -> Output:
     results |= _claims(
         basis, tables, Ceding(coverage, policies, tables["claims"]), contracts, curve, rate
     )
-    return Output(results, _notes(basis, policies, "triangles" in tables, curve))
+    notes = _notes(basis, policies, "triangles" in tables, curve)
+    if not has_reserve and policy.risk_percentage is None and tested["unexpired_pv"].sum() > 0:
+        message = (
+            "With no reserve to go by, unexpired cover has no risk adjustment. "
+            "Set ifrs17.risk_percentage."
+        )
+        notes.append(Note("skipped", message))
+    return Output(results, notes)
 
 
 def _claims(
@@ -175,7 +191,9 @@ def _claims(
         paid = lic.allocate_paid(origins, ceding.claims, contracts, key, basis.opens)
         incurred = lic.measure_incurred(origins, paid, flows, curve, basis.as_of, rate)
         for cover in covers:
-            recovered, expected = ceding.claims_ceded(cover, incurred, flows, profile)
+            recovered, expected = ceding.claims_ceded(
+                cover, incurred, flows, profile, tables["payment_pattern"]
+            )
             ceded.append(
                 lic.measure_incurred(origins, recovered, expected, curve, basis.as_of, -rate)
             )

@@ -42,6 +42,7 @@ class Basis:
     opens: date
     as_of: date
     policy: Measurement
+    expense_ratio: float
     currency: str | None
     decimals: int
     rolling: bool
@@ -53,7 +54,7 @@ def roll_forward(scope: Scope, start: Start, known: Step, closing: Step) -> Step
     segment, settings = scope.segment or "", scope.settings
     tables = {name: closing.table(name) for name in CLOSING}
     tables |= start.tables(segment, [*VALUED, *STATE, "coverage_flows"])
-    tables |= start.latest(segment, "exchange_rate", "groups")
+    tables |= start.latest(segment, "exchange_rate", "groups", "locked_curves")
     if not start.is_published:
         tables["stated"] = known.table("opening_balances")
     basis = Basis(
@@ -61,6 +62,7 @@ def roll_forward(scope: Scope, start: Start, known: Step, closing: Step) -> Step
         start.day,
         scope.as_of,
         scope.own.ifrs17,
+        scope.own.pricing.expense_ratio,
         settings.foreign_currency(segment),
         settings.book.decimals,
         segment in known.facts["with_triangles"],
@@ -80,6 +82,13 @@ def _roll_forward(basis: Basis, **tables: pl.DataFrame) -> Output:
     opening, closing = _valuation(basis.opens, then), _valuation(basis.as_of, tables)
     require_same_footing(tables, basis.policy.oci, basis.currency)
     groups = _groups(basis, tables, then)
+    if gone := listing(
+        groups.filter("held").join(tables["ceded_coverage"], on="group_id", how="anti")["group_id"]
+    ):
+        raise InputError(
+            f"The treaty of {gone} is no longer in the settings, which would reverse all "
+            "its entries. Put it back, even if it has expired."
+        )
     stated = _stated(basis.segment, tables, groups)
     experience = actual_vs_expected(*(_issued(each, groups) for each in (opening, closing)))
     opening, notes = _retire(opening, closing) if basis.rolling else (opening, [])
@@ -90,35 +99,41 @@ def _roll_forward(basis: Basis, **tables: pl.DataFrame) -> Output:
         then |= {
             "general_groups": state.groups,
             "general_flows": state.flows,
-            "locked_curves": CURVES.to_frame(),
         }
     state = State(
         time_of(basis.opens), opening.curve, then["general_groups"], then["general_flows"]
     )
-    locked = general.lock(then["locked_curves"], long, opening)
+    locked = general.lock(
+        tables.get("latest_locked_curves", CURVES.to_frame()), long, opening.curve
+    )
     if basis.policy.oci:
         for each in (opening, closing):
             locked = general.lock(
-                locked, each.cash_flows.select(lines.incurral(long)).to_series(), each
+                locked, each.cash_flows.select(lines.incurral(long)).to_series(), each.curve
             )
 
     oci, held = Curves(locked) if basis.policy.oci else None, groups.filter("held")["group_id"]
     parts = [
         lines.allocation_lines(opening, closing),
-        lines.incurred_lines(opening, closing, basis.policy.claims_handling, long, held, oci),
+        lines.incurred_lines(
+            opening, closing, basis.policy.claims_handling, basis.expense_ratio, long, held, oci
+        ),
     ]
     if state.groups.height or tables["new_business"].height:
         new, rate = tables["new_business"], tables["risk_adjustment"]["rate"][0]
         period = general.policy_period(state, opening, closing, tables["coverage_flows"], new, rate)
         roll = roll_general(state, period, Curves(locked), oci=basis.policy.oci)
-        parts.append(general.general_lines(roll, tables["coverage_units"]))
+        parts += [
+            general.general_lines(roll, tables["coverage_units"]),
+            general.cash_detail(opening, closing),
+        ]
         state = roll.closing
     gross = lines.summed(*parts)
     whole = lines.summed(
         gross, lines.loss_recovery_lines(gross, then["loss_recovery"], tables["loss_recovery"])
     )
-    if "stated" in tables and tables["stated"]["component"].is_in(lines.COMPONENTS).any():
-        whole = lines.from_ledger(whole, stated.filter(pl.col("component").is_in(lines.COMPONENTS)))
+    if "stated" in tables and lines.is_ledger(tables["stated"]):
+        whole = lines.from_ledger(whole, stated)
 
     average, final = tables["exchange_rate"].row(0)
     previous = tables.get("latest_exchange_rate", tables["exchange_rate"])["closing"]
@@ -185,7 +200,12 @@ def _issued(valuation: Valuation, groups: pl.DataFrame) -> Valuation:
 def _groups(basis: Basis, now: Tables, then: Tables) -> pl.DataFrame:
     """Every group there is or has been. One with no contracts holds unallocated claims."""
     described = ["group_id", "cohort", "profitability", "model"]
-    sides = {"contracts": False, "incurred_claims": False, "ceded_coverage": True}
+    sides = {
+        "contracts": False,
+        "incurred_claims": False,
+        "remaining_coverage": False,
+        "ceded_coverage": True,
+    }
     found = [
         each[name]
         .select(pl.selectors.by_name(described, require_all=False))
@@ -211,7 +231,8 @@ def _stated(segment: str, tables: Tables, groups: pl.DataFrame) -> pl.DataFrame:
     """The segment's rows of the opening balances file."""
     none = lines.LINES.to_frame().rename({"block": "component"})
     stated = tables.get("stated", none).filter(pl.col("group_id").str.starts_with(f"{segment}/"))
-    margin = ~pl.col("component").is_in(lines.COMPONENTS)
+    in_ledger = lines.COMPONENTS if lines.is_ledger(tables.get("stated", none)) else []
+    margin = ~pl.col("component").is_in(in_ledger)
     checked = stated.join(groups, on="group_id", how="left")
     if wrong := listing(
         checked.filter(pl.col("model").is_null() | (margin & (pl.col("model") != "gmm")))[

@@ -86,6 +86,7 @@ class Ceding:
         gross: pl.DataFrame,
         gross_flows: pl.DataFrame,
         profile: Floats,
+        pattern: pl.DataFrame,
     ) -> tuple[pl.DataFrame, pl.DataFrame]:
         """Recoveries to date by cell, and `CASH_FLOWS` of those to come."""
         if self.claims.is_empty() and not cover.is_proportional and gross["paid"].abs().sum():
@@ -93,7 +94,7 @@ class Ceding:
                 f"Excess of loss treaty {cover.group_id} needs claim transactions. Supply them."
             )
         as_of, opening = self.coverage.as_of, self.coverage.opening
-        ceded = reinsurance.cede_claims(cover, gross, self.claims, profile, as_of, opening)
+        ceded = reinsurance.cede_claims(cover, gross, self.claims, profile, pattern, as_of, opening)
         flows = reinsurance.ceded_cash_flows(ceded, gross_flows, as_of + timedelta(45))
         flows = flows.with_columns(handling=0.0, allowance=-pl.col("amount") * cover.default_risk)
         return ceded, flows.cast(CASH_FLOWS)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from quarterclose.actuarial.ifrs17.projections import ACTUALS
+
 # An "id" is text that a spreadsheet may have mangled. A "month" is a date that may lack its day.
 Kind = Literal["text", "id", "number", "rate", "date", "month"]
 
@@ -30,10 +32,6 @@ VALUATION = "valuation_date valuation snapshot_date evaluation_date as_of_date a
 PAID = "paid_loss paid_losses paid_amount amount_paid paid_claims claims_paid loss_paid"
 INCURRED = "incurred_loss incurred_losses case_incurred incurred_amount incurred_claims"
 GROUP_ID = Field("id", "group", required=True)
-ACTUALS = [
-    f"actual_{name}"
-    for name in ("premium", "acquisition", "claims", "expenses", "investment_component")
-]
 
 SCHEMAS: dict[str, dict[str, Field]] = {
     "policies": {
@@ -57,6 +55,8 @@ SCHEMAS: dict[str, dict[str, Field]] = {
         ),
         "acquisition_cost": Field("number", "acquisition_costs commission_amount"),
         "cancel_date": Field("date", "cancellation_date cancelled_date date_cancelled"),
+        "bound_date": Field("date", "binding_date date_bound"),
+        "acquisition_date": Field("date", "commission_date"),
         "exposure": Field("number", "exposure_units"),
         "limit": Field("number", "policy_limit coverage_limit cover_limit"),
         "deductible": Field("number", "excess policy_deductible"),

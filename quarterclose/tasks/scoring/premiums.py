@@ -46,6 +46,7 @@ def price(scope: Scope, known: Step, reserved: Step | None, trained: Step | None
         "price",
         _price,
         policies=known.table("policies", scope.segment),
+        bound=known.table("bound", scope.segment),
         models=trained and trained.table("models"),
         pattern=reserved and reserved.table("payment_pattern"),
         experience=reserved and reserved.table("reserve_summary"),
@@ -69,6 +70,7 @@ def with_premiums(priced: pl.DataFrame, loadings: Pricing) -> pl.DataFrame:
 
 def _price(
     policies: pl.DataFrame,
+    bound: pl.DataFrame,
     models: pl.DataFrame | None,
     pattern: pl.DataFrame | None,
     experience: pl.DataFrame | None,
@@ -81,12 +83,15 @@ def _price(
     notes, basis = [], BASIS.to_frame()
     if models is not None and pattern is not None:
         prices = PriceLevel.at(index, as_of, future_inflation)
-        priced, basis = _modelled(policies, Tariff.from_frame(models), pattern, prices, as_of)
+        terms = (Tariff.from_frame(models), pattern, prices, as_of)
+        priced, basis = _modelled(policies, *terms)
+        bound = _modelled(bound, *terms)[0] if bound.height else priced.clear()
     else:
         if loss_ratio is None and experience is not None:
             loss_ratio = experience["loss_ratio"][0]
         expected = pl.col("premium") * pl.lit(loss_ratio, pl.Float64)
         priced = policies.with_columns(frequency=None, severity=None, expected_claims=expected)
+        bound = bound.with_columns(expected_claims=expected)
         notes.append(
             Note(
                 "assumed",
@@ -100,7 +105,14 @@ def _price(
             )
         )
     premiums = with_premiums(priced, loadings).select(PREMIUMS.names()).cast(PREMIUMS)
-    return Output({"premiums": premiums, "pricing_basis": basis}, notes)
+    return Output(
+        {
+            "premiums": premiums,
+            "pricing_basis": basis,
+            "bound_claims": bound.select("expected_claims"),
+        },
+        notes,
+    )
 
 
 def _modelled(

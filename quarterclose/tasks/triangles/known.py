@@ -5,6 +5,7 @@ from datetime import date
 import polars as pl
 
 from quarterclose.actuarial.cover import CONTRACT, policies_known_at
+from quarterclose.actuarial.ifrs17.before_cover import bound_at, cash_ahead
 from quarterclose.actuarial.ifrs17.premium_cash import (
     actual_receipts,
     link_receipts,
@@ -103,14 +104,9 @@ def _cut_off(
         without(rows_of(tables, name), tables[f"{name}_aside"]).drop(PLACE)
         for name in ("policies", "claims")
     )
-    policies, received = _with_receipts(
-        policies_known_at(written, as_of),
-        written,
-        tables.get("receipts"),
-        instalments,
-        as_of,
-        rolls_from,
-    )
+    receipts = link_receipts(tables["receipts"], written) if "receipts" in tables else None
+    policies, received = _with_receipts(written, receipts, instalments, as_of, rolls_from)
+    bound, ahead = bound_at(written, as_of), cash_ahead(written, receipts, as_of, rolls_from)
     transactions = link_claims(
         transactions.with_columns(pl.col("paid").fill_null(0.0)), written, WHOLE_BOOK
     )
@@ -153,6 +149,8 @@ def _cut_off(
     return Output(
         {
             "policies": policies,
+            "bound": bound,
+            "cash_ahead": ahead,
             "claims": claims,
             "development": claim_development(
                 movements.filter(pl.col("term_start").is_not_null()), as_of
@@ -185,6 +183,7 @@ def _cut_off(
             "has_receipts": "receipts" in tables,
             "has_claims": "claims" in tables,
             "with_policies": policies["segment"].unique().sort().to_list(),
+            "with_ahead": sorted({*bound["segment"].unique(), *ahead["segment"]}),
             "with_claims": movements["segment"].unique().sort().to_list(),
             "with_triangles": cells["segment"].unique().sort().to_list(),
         },
@@ -193,7 +192,6 @@ def _cut_off(
 
 
 def _with_receipts(
-    policies: pl.DataFrame,
     written: pl.DataFrame,
     receipts: pl.DataFrame | None,
     instalments: dict[str, int],
@@ -201,16 +199,16 @@ def _with_receipts(
     opens: date,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The policies with their cash so far, and the source's own rows of it by segment."""
+    policies = policies_known_at(written, as_of)
     days = {"received": as_of, "received_before": opens}
     if receipts is None:
         policies = policies.with_columns(
             **{name: scheduled_receipts(day, instalments) for name, day in days.items()}
         )
         return policies, policies.select("segment", premium="received")
-    linked = link_receipts(receipts, written)
-    segments = policies.select(*CONTRACT, "segment").unique(CONTRACT)
-    source = linked.filter(pl.col("date") <= as_of).join(segments, on=CONTRACT)
-    cash = {name: actual_receipts(policies, linked, day) for name, day in days.items()}
+    segments = written.select(*CONTRACT, "segment").unique(CONTRACT)
+    source = receipts.filter(pl.col("date") <= as_of).join(segments, on=CONTRACT)
+    cash = {name: actual_receipts(policies, receipts, day) for name, day in days.items()}
     return policies.with_columns(**cash), source.select("segment", premium="amount")
 
 

@@ -81,6 +81,9 @@ def external_flow_rules(rows: pl.DataFrame, groups: pl.DataFrame) -> Faults:
     rows = _with_estimate(rows)
     yield from year_rules(rows, "date", stray=False)
     yield date_order(rows, "date", "payment_date")
+    same_day = IS_CLOSING & (pl.col("payment_date") == pl.col("date"))
+    message = "a closing projection holds only what is paid after {}; date it the next day"
+    yield flagged("date_order", rows, same_day, message, "date")
     yield _one_of(rows, "kind", *KINDS)
     strays = rows.join(_with_estimate(groups), on=ESTIMATE, how="anti")
     yield flagged(

@@ -82,7 +82,7 @@ def segment_rule(rows: pl.DataFrame, declared: list[str] | None) -> Faults:
 
 
 def policy_rules(rows: pl.DataFrame) -> Faults:
-    for name in ("inception_date", "expiry_date", "cancel_date"):
+    for name in ("inception_date", "expiry_date", "cancel_date", "bound_date", "acquisition_date"):
         yield from year_rules(rows, name, stray=name == "inception_date")
     yield date_order(rows, "inception_date", "expiry_date")
     yield date_order(rows, "term_start", "cancel_date").with_columns(
