@@ -23,7 +23,8 @@ from quarterclose.actuarial.ifrs17.groups import GROUPS
 from quarterclose.actuarial.ifrs17.projections import DAY, IS_NEW
 from quarterclose.errors import InputError, listing
 from quarterclose.tasks.ifrs17.carrying import STATE, Start, year_tables
-from quarterclose.tasks.ifrs17.roll_forward import Tables, booked, require_same_footing
+from quarterclose.tasks.ifrs17.register import Tables, require_same_footing
+from quarterclose.tasks.ifrs17.roll_forward import booked
 from quarterclose.tasks.ingestion.schemas import EXTERNAL
 from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Output

@@ -14,11 +14,11 @@ from quarterclose.actuarial.ifrs17.engine.general import roll_general
 from quarterclose.actuarial.ifrs17.engine.state import State
 from quarterclose.actuarial.ifrs17.experience import actual_vs_expected
 from quarterclose.actuarial.ifrs17.future_cover import time_of
-from quarterclose.actuarial.ifrs17.groups import GROUPS
 from quarterclose.actuarial.ifrs17.roll_forward import Valuation
-from quarterclose.errors import InputError, listing
+from quarterclose.errors import listing
 from quarterclose.settings.ifrs17 import Measurement
 from quarterclose.tasks.ifrs17.carrying import STATE, VALUED, Start, year_tables
+from quarterclose.tasks.ifrs17.register import Tables, segment_groups, stated_balances
 from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Note, Output
 
@@ -31,7 +31,6 @@ CLOSING = [
     "risk_adjustment",
 ]
 POSITION = ["paid", "reserve", "handling", "allowance", "present_value", "risk_adjustment"]
-Tables = dict[str, pl.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -80,16 +79,10 @@ def _roll_forward(basis: Basis, **tables: pl.DataFrame) -> Output:
     if then["discount_curve"].is_empty() and then["remaining_coverage"].is_empty():
         then["discount_curve"] = tables["discount_curve"]
     opening, closing = _valuation(basis.opens, then), _valuation(basis.as_of, tables)
-    require_same_footing(tables, basis.policy.oci, basis.currency)
-    groups = _groups(basis, tables, then)
-    if gone := listing(
-        groups.filter("held").join(tables["ceded_coverage"], on="group_id", how="anti")["group_id"]
-    ):
-        raise InputError(
-            f"The treaty of {gone} is no longer in the settings, which would reverse all "
-            "its entries. Put it back, even if it has expired."
-        )
-    stated = _stated(basis.segment, tables, groups)
+    groups = segment_groups(
+        tables, then, basis.policy.portfolio or basis.segment, basis.policy.oci, basis.currency
+    )
+    stated = stated_balances(basis.segment, tables, groups)
     experience = actual_vs_expected(*(_issued(each, groups) for each in (opening, closing)))
     opening, notes = _retire(opening, closing) if basis.rolling else (opening, [])
 
@@ -168,16 +161,6 @@ def booked(whole: pl.DataFrame, tables: Tables, rates: Rates, decimals: int) -> 
     return {"balances": balances, "movements": movements, "analysis": analysis.sort(lines.LINE)}
 
 
-def require_same_footing(tables: Tables, oci: bool, currency: str | None) -> None:
-    before = tables.get("latest_groups", GROUPS.to_frame())
-    for name, value in {"oci": oci, "currency": currency}.items():
-        if before.height and before[name][0] != value:
-            raise InputError(
-                f"ifrs17.{name} differs from the opening close's. Change it back, or "
-                "close again from the first period."
-            )
-
-
 def _valuation(day: date, tables: Tables) -> Valuation:
     return Valuation(
         day,
@@ -195,55 +178,6 @@ def _issued(valuation: Valuation, groups: pl.DataFrame) -> Valuation:
         incurred=valuation.incurred.filter(issued),
         cash_flows=valuation.cash_flows.filter(issued),
     )
-
-
-def _groups(basis: Basis, now: Tables, then: Tables) -> pl.DataFrame:
-    """Every group there is or has been. One with no contracts holds unallocated claims."""
-    described = ["group_id", "cohort", "profitability", "model"]
-    sides = {
-        "contracts": False,
-        "incurred_claims": False,
-        "remaining_coverage": False,
-        "ceded_coverage": True,
-    }
-    found = [
-        each[name]
-        .select(pl.selectors.by_name(described, require_all=False))
-        .unique()
-        .with_columns(held=held)
-        for name, held in sides.items()
-        for each in (now, then)
-    ]
-    return (
-        pl.concat([now.get("latest_groups", GROUPS.to_frame()), *found], how="diagonal")
-        .unique("group_id", keep="first")
-        .with_columns(
-            pl.col("model").fill_null("paa"),
-            portfolio=pl.lit(basis.policy.portfolio or basis.segment),
-            currency=pl.lit(basis.currency, pl.String),
-            oci=basis.policy.oci,
-        )
-        .sort("group_id")
-    )
-
-
-def _stated(segment: str, tables: Tables, groups: pl.DataFrame) -> pl.DataFrame:
-    """The segment's rows of the opening balances file."""
-    none = lines.LINES.to_frame().rename({"block": "component"})
-    stated = tables.get("stated", none).filter(pl.col("group_id").str.starts_with(f"{segment}/"))
-    in_ledger = lines.COMPONENTS if lines.is_ledger(tables.get("stated", none)) else []
-    margin = ~pl.col("component").is_in(in_ledger)
-    checked = stated.join(groups, on="group_id", how="left")
-    if wrong := listing(
-        checked.filter(pl.col("model").is_null() | (margin & (pl.col("model") != "gmm")))[
-            "group_id"
-        ]
-    ):
-        raise InputError(
-            f"The opening balances name {wrong}: either no such group, or a margin "
-            f"outside the general model. The groups are {listing(groups['group_id'])}."
-        )
-    return stated
 
 
 def _retire(opening: Valuation, closing: Valuation) -> tuple[Valuation, list[Note]]:

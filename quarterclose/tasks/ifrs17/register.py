@@ -1,0 +1,78 @@
+"""A segment's register of groups, and what must stay true of it from close to close."""
+
+import polars as pl
+
+from quarterclose.actuarial.ifrs17 import roll_forward as lines
+from quarterclose.actuarial.ifrs17.groups import GROUPS
+from quarterclose.errors import InputError, listing
+
+Tables = dict[str, pl.DataFrame]
+
+
+def require_same_footing(tables: Tables, oci: bool, currency: str | None) -> None:
+    before = tables.get("latest_groups", GROUPS.to_frame())
+    for name, value in {"oci": oci, "currency": currency}.items():
+        if before.height and before[name][0] != value:
+            raise InputError(
+                f"ifrs17.{name} differs from the opening close's. Change it back, or "
+                "close again from the first period."
+            )
+
+
+def segment_groups(
+    now: Tables, then: Tables, portfolio: str, oci: bool, currency: str | None
+) -> pl.DataFrame:
+    """Every group there is or has been. One with no contracts holds unallocated claims."""
+    require_same_footing(now, oci, currency)
+    described = ["group_id", "cohort", "profitability", "model"]
+    sides = {
+        "contracts": False,
+        "incurred_claims": False,
+        "remaining_coverage": False,
+        "ceded_coverage": True,
+    }
+    found = [
+        each[name]
+        .select(pl.selectors.by_name(described, require_all=False))
+        .unique()
+        .with_columns(held=held)
+        for name, held in sides.items()
+        for each in (now, then)
+    ]
+    groups = (
+        pl.concat([now.get("latest_groups", GROUPS.to_frame()), *found], how="diagonal")
+        .unique("group_id", keep="first")
+        .with_columns(
+            pl.col("model").fill_null("paa"),
+            portfolio=pl.lit(portfolio),
+            currency=pl.lit(currency, pl.String),
+            oci=oci,
+        )
+        .sort("group_id")
+    )
+    without_treaty = groups.filter("held").join(now["ceded_coverage"], on="group_id", how="anti")
+    if gone := listing(without_treaty["group_id"]):
+        raise InputError(
+            f"The treaty of {gone} is no longer in the settings, which would reverse all "
+            "its entries. Put it back, even if it has expired."
+        )
+    return groups
+
+
+def stated_balances(segment: str, tables: Tables, groups: pl.DataFrame) -> pl.DataFrame:
+    """The segment's rows of the opening balances file."""
+    none = lines.LINES.to_frame().rename({"block": "component"})
+    stated = tables.get("stated", none).filter(pl.col("group_id").str.starts_with(f"{segment}/"))
+    in_ledger = lines.COMPONENTS if lines.is_ledger(tables.get("stated", none)) else []
+    margin = ~pl.col("component").is_in(in_ledger)
+    checked = stated.join(groups, on="group_id", how="left")
+    if wrong := listing(
+        checked.filter(pl.col("model").is_null() | (margin & (pl.col("model") != "gmm")))[
+            "group_id"
+        ]
+    ):
+        raise InputError(
+            f"The opening balances name {wrong}: either no such group, or a margin "
+            f"outside the general model. The groups are {listing(groups['group_id'])}."
+        )
+    return stated
