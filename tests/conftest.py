@@ -1,3 +1,4 @@
+import os
 import shutil
 from concurrent.futures import Future
 from contextlib import nullcontext
@@ -12,6 +13,8 @@ import quarterclose
 from quarterclose.flows import server
 from quarterclose.flows.connection import flush, using_api
 
+# As the command line sets it: two workers would otherwise spin against each other.
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

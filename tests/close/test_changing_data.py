@@ -6,7 +6,7 @@ from support import CLAIMS, POLICIES, classic, latest_run, make_book, table, tot
 
 import quarterclose
 
-pytestmark = pytest.mark.usefixtures("prefect_api")
+pytestmark = pytest.mark.usefixtures("in_line")
 
 
 def warnings(book):

@@ -1,4 +1,4 @@
-"""Two years of the sample, with a curve shock, an onerous segment and two treaties."""
+"""Two years of two sample segments, with a curve shock, an onerous segment and two treaties."""
 
 import polars as pl
 import pytest
@@ -32,6 +32,9 @@ def closes(in_line, tmp_path_factory):
     curves = pl.read_csv(data / "yield_curve.csv").with_columns(pl.col("rate") + shock)
     curves.write_csv(data / "yield_curve.csv")
     cut = pl.when(segment="motor").then(0.6).otherwise(1.0)
+    for name in ("policies", "claims"):
+        rows = pl.read_csv(data / f"{name}.csv", infer_schema=False)
+        rows.filter(~pl.col("policy_id").str.starts_with("TR")).write_csv(data / f"{name}.csv")
     policies = pl.read_csv(data / "policies.csv", infer_schema_length=None)
     policies.with_columns((pl.col("premium") * cut).round(2)).write_csv(data / "policies.csv")
     return book, quarterclose.close(book, "2025Q4", start="2024Q1")

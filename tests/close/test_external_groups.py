@@ -99,7 +99,7 @@ def test_blank_actuals_follow_the_latest_projection_in_a_year_to_date(tmp_path):
 def test_a_variable_fee_group_repays_its_fund_and_ends(tmp_path):
     groups = """
         group_id,date,estimate,model,risk_adjustment,coverage_units,future_coverage_units,underlying_gain
-        unit,2025-01-01,new,vfa,0,,,
+        unit,2025-01-01,New,VFA,0,,,
         unit,2025-03-31,closing,vfa,0,1,1,50
         unit,2025-06-30,closing,vfa,0,1,0,0
     """

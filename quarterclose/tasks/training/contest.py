@@ -45,7 +45,11 @@ def _compete(
     tested = rows.take(test)
     predicted = fitted.predict(tested.factors)
     results = scores(tested, predicted)
-    if target != "severity" and test.any():
+    # Developed losses give every recent policy part of a late claim, so "has a claim" means
+    # something only for the probability.
+    if target != "probability":
+        results["auc"] = None
+    elif test.any():
         best = asdict(utility(tested, predicted, utility_loss))
         results |= {f"utility_{name}".removesuffix("_value"): value for name, value in best.items()}
     record = pl.DataFrame(

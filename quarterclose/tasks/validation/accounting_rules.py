@@ -11,6 +11,14 @@ ESTIMATE = ["group_id", "date", "estimate"]
 IS_CLOSING = pl.col("estimate") == "closing"
 
 
+def in_standard_case(rows: pl.DataFrame) -> pl.DataFrame:
+    keywords = pl.selectors.by_name("estimate", "model", "kind", "component", require_all=False)
+    currency = pl.selectors.by_name("currency", require_all=False)
+    return rows.with_columns(
+        keywords.as_expr().str.to_lowercase(), currency.as_expr().str.to_uppercase()
+    )
+
+
 def _one_of(rows: pl.DataFrame, name: str, *allowed: str) -> pl.DataFrame:
     message = f"{name} is {{}}; write one of {', '.join(allowed)}"
     return flagged("value_range", rows, ~pl.col(name).is_in(allowed), message, name)
@@ -30,6 +38,10 @@ def receipt_rules(rows: pl.DataFrame, policies: pl.DataFrame) -> Faults:
 def exchange_rate_rules(rows: pl.DataFrame) -> Faults:
     yield from year_rules(rows, "date", stray=False)
     yield unique(rows, "currency", "date")
+    uncoded = ~pl.col("currency").str.contains("^[A-Z]{3}$")
+    yield flagged(
+        "value_range", rows, uncoded, "currency is {}; write a code such as USD", "currency"
+    )
     yield flagged("value_range", rows, pl.col("rate") <= 0, "rate is {}", "rate")
 
 

@@ -13,6 +13,7 @@ from quarterclose.tasks.validation import accounting_rules, claim_rules, row_rul
 from quarterclose.tasks.validation.activity import activity
 from quarterclose.tasks.validation.control_totals import control_total_rules
 from quarterclose.tasks.validation.findings import PLACE, collect, set_aside, without
+from quarterclose.tasks.validation.rules import ACCOUNTING
 from quarterclose.tasks.validation.triangle_rules import triangle_rules
 from quarterclose.warehouse.store import Output, Stack
 
@@ -89,6 +90,7 @@ def _check_rows(
             f"The data has {len(segments):,} segments, over the limit of {MOST_SEGMENTS:,}. "
             "Check which column is mapped to segment."
         )
+    rows |= {name: accounting_rules.in_standard_case(rows[name]) for name in ACCOUNTING}
     groups, flows = rows["external_groups"], rows["external_cash_flows"]
     if groups.height and EXTERNAL in segments:
         raise InputError(f"The segment name '{EXTERNAL}' is kept for external groups. Rename it.")
