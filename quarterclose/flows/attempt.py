@@ -42,6 +42,8 @@ class Attempt:
 
     def manifest(self, steps: list[Step]) -> dict[str, Any]:
         settings = self.scope.settings
+        # What each segment ran with, not the defaults of the keys that it leaves to the book.
+        used = {name: settings.for_segment(name) for name in settings.segments}
         return {
             "run": self.folder.name,
             "book": settings.book.name or self.scope.book.root.name,
@@ -57,7 +59,7 @@ class Attempt:
                 for step in steps
                 if step.task.startswith("ingest ")
             },
-            "settings": settings.model_dump(mode="json"),
+            "settings": settings.model_copy(update={"segments": used}).model_dump(mode="json"),
             "code_version": code_version(),
             "libraries": library_versions(),
         }

@@ -1,8 +1,21 @@
 """IFRS 17's choices, each on a book small enough to work out on paper."""
 
+import json
+
 import polars as pl
 import pytest
-from support import CLAIMS, POLICIES, SHARED, append, make_book, needs_shared, steps, table, totals
+from support import (
+    CLAIMS,
+    POLICIES,
+    SHARED,
+    append,
+    latest_run,
+    make_book,
+    needs_shared,
+    steps,
+    table,
+    totals,
+)
 
 import quarterclose
 from quarterclose.errors import DataError, InputError
@@ -125,9 +138,11 @@ def test_the_oci_option_keeps_a_rate_shock_out_of_profit(tmp_path, interim):
 
 
 def test_a_foreign_segment_is_translated(tmp_path):
-    settings = 'book.currency = "EUR"\nsegments.home.ifrs17.currency = "USD"'
+    settings = 'book.currency = "EUR"\nsegments.home.ifrs17.currency = "USD"\nifrs17.oci = true'
     rates = "date,currency,rate\n2025-09-30,USD,0.8\n2025-12-31,USD,0.9\n"
     book, _ = premiums_only(tmp_path, settings, exchange_rates=rates)
+    manifest = json.loads((latest_run(book) / "manifest.json").read_text())
+    assert manifest["settings"]["segments"]["home"]["ifrs17"]["oci"]
     assert steps(book)["insurance_revenue"] == -920 * 0.85
     assert closing(book)["lrc"] == pytest.approx(181 * 9 * 0.9)
     assert steps(book)["exchange_difference"] == pytest.approx(273 * 9 * 0.1 - 92 * 9 * 0.05)
