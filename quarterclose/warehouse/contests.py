@@ -12,24 +12,13 @@ from quarterclose.errors import InputError, did_you_mean
 from quarterclose.warehouse.book import Book
 from quarterclose.warehouse.database import read_table, write_tables
 from quarterclose.warehouse.files import read_record, sha256, staged, write_record
-from quarterclose.warehouse.runs import MANIFEST, now
+from quarterclose.warehouse.runs import MANIFEST, Recorded, now
 
 DATABASE = "models.duckdb"
 
 
 @dataclass(frozen=True)
-class Contest:
-    folder: Path
-    manifest: dict[str, Any]
-
-    @property
-    def id(self) -> str:
-        return self.folder.name
-
-    @property
-    def as_of(self) -> date:
-        return date.fromisoformat(self.manifest["as_of"])
-
+class Contest(Recorded):
     @property
     def digest(self) -> str:
         return str(self.manifest["sha256"])
@@ -75,9 +64,7 @@ class Registry:
         return self.folder / f"{prefix}-{number:03}{suffix}"
 
     def contests(self) -> list[Contest]:
-        return [
-            Contest(folder, read_record(folder / MANIFEST)) for folder in self._numbered("train")
-        ]
+        return [Contest.at(folder) for folder in self._numbered("train")]
 
     def contest(self, name: str) -> Contest:
         contests = {each.id: each for each in self.contests()}

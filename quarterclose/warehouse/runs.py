@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from quarterclose.errors import DataError, InputError, LockedError, did_you_mean
 from quarterclose.warehouse.book import Book
@@ -17,12 +17,14 @@ def now() -> str:
 
 
 @dataclass(frozen=True)
-class Run:
+class Recorded:
+    """A folder that its manifest describes: a run, or a contest of models."""
+
     folder: Path
     manifest: dict[str, Any]
 
     @classmethod
-    def at(cls, folder: Path) -> "Run":
+    def at(cls, folder: Path) -> Self:
         return cls(folder, read_record(folder / MANIFEST))
 
     @property
@@ -33,6 +35,9 @@ class Run:
     def as_of(self) -> date:
         return date.fromisoformat(self.manifest["as_of"])
 
+
+@dataclass(frozen=True)
+class Run(Recorded):
     @property
     def completed(self) -> bool:
         return bool(self.manifest["status"] == "completed")

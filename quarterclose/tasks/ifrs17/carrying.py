@@ -51,10 +51,13 @@ class Start:
 
     def tables(self, segment: str, names: Iterable[str]) -> dict[str, Table]:
         """Those of `names` that there are, each under the prefix `opening_`."""
-        stored = {f"opening_{name}": YEAR * self.resumes + name for name in names}
         return self._find(
-            segment, stored | ({"year_to_date": "year_to_date"} if self.resumes else {})
+            segment, {f"opening_{name}": YEAR * self.resumes + name for name in names}
         )
+
+    def year_so_far(self, segment: str) -> dict[str, Table]:
+        """The lines already booked this year, as `year_to_date`, if the close resumes one."""
+        return self._find(segment, {"year_to_date": "year_to_date"}) if self.resumes else {}
 
     def latest(self, segment: str, *names: str) -> dict[str, Table]:
         """Tables of the previous close itself, each under the prefix `latest_`."""

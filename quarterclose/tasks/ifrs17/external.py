@@ -38,6 +38,7 @@ def roll_external(
     tables = start.tables(EXTERNAL, [*STATE, "discount_curve"]) | start.latest(
         EXTERNAL, "groups", "locked_curves", "external_recognised"
     )
+    tables |= start.year_so_far(EXTERNAL)
     if known_then:
         tables |= {
             "opening_discount_curve": known_then.table("curve", EXTERNAL),

@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from quarterclose.actuarial.cover import CONTRACT
+from quarterclose.actuarial.cover import CONTRACT, FACTOR_PREFIX
 from quarterclose.actuarial.curves import Curve
 from quarterclose.actuarial.ifrs17 import groups
 from quarterclose.actuarial.ifrs17 import incurred_claims as lic
@@ -58,8 +58,9 @@ def measure(
         name: known.table(name, segment)
         for name in ("policies", "claims", "curve", "exchange_rates", "bound", "cash_ahead")
     }
-    tables |= start.latest(segment, "contracts") | start.tables(segment, ["contracts"])
-    tables.pop("year_to_date", None)
+    tables |= start.latest(segment, "contracts")
+    if start.resumes:  # Otherwise the opening's contracts are the latest.
+        tables |= start.tables(segment, ["contracts"])
     if priced:
         tables["premiums"] = priced.table("premiums").only("expected_claims")
         tables["bound_claims"] = priced.table("bound_claims")
@@ -96,13 +97,14 @@ def _measure(basis: Basis, is_opening: bool, **tables: pl.DataFrame) -> Output:
     expected = tables["premiums"].to_series() if "premiums" in tables else pl.lit(None, pl.Float64)
     policies = (
         tables["policies"]
-        .drop(pl.selectors.starts_with("factor:"))
+        .drop(pl.selectors.starts_with(FACTOR_PREFIX))
         .with_columns(expected_claims=expected)
     )
     terms = (curve, pattern, (1 + policy.claims_handling) * (1 + rate), basis.expense_ratio)
+    recognised = tables.get("latest_contracts", groups.CONTRACTS.to_frame())
     contracts = groups.assign_groups(
         groups.expected_losses(policies, *terms),
-        tables.get("latest_contracts", groups.CONTRACTS.to_frame()),
+        recognised,
         basis.segment,
         policy.long_contracts == "general",
         basis.year_end,
@@ -140,7 +142,7 @@ def _measure(basis: Basis, is_opening: bool, **tables: pl.DataFrame) -> Output:
         totals.with_columns(ra_rate=rate), flows.filter(claim), curve, curve.observed, others
     )
     new = policies.filter(pl.col("model") == "gmm", not is_opening).join(
-        tables.get("opening_contracts", contracts.clear()), on=CONTRACT, how="anti"
+        tables.get("opening_contracts", recognised), on=CONTRACT, how="anti"
     )
     results = {
         "contracts": contracts,

@@ -53,6 +53,7 @@ def roll_forward(scope: Scope, start: Start, known: Step, closing: Step) -> Step
     segment, settings = scope.segment or "", scope.settings
     tables = {name: closing.table(name) for name in CLOSING}
     tables |= start.tables(segment, [*VALUED, *STATE, "coverage_flows"])
+    tables |= start.year_so_far(segment)
     tables |= start.latest(segment, "exchange_rate", "groups", "locked_curves")
     if not start.is_published:
         tables["stated"] = known.table("opening_balances")

@@ -10,25 +10,12 @@ from quarterclose.errors import InputError, did_you_mean, listing
 from quarterclose.settings.model import Settings
 from quarterclose.settings.pricing import Pricing
 from quarterclose.tasks.ifrs17.opening import Published
-from quarterclose.tasks.scoring.premiums import with_premiums
+from quarterclose.tasks.scoring.premiums import AMOUNTS, with_premiums
 from quarterclose.tasks.training.factors import aligned
 from quarterclose.warehouse.database import read_table
 from quarterclose.warehouse.runs import Run
 
-QUOTED = [
-    "row",
-    "policy_id",
-    "segment",
-    "exposure",
-    "frequency",
-    "severity",
-    "expected_claims",
-    "technical_premium",
-    "premium",
-    "adequacy",
-    "decision",
-    "reasons",
-]
+QUOTED = ["row", "policy_id", "segment", *AMOUNTS, "decision", "reasons"]
 UNFAMILIAR = {
     "unseen": "is new to the model",
     "missing": "is missing",
