@@ -12,14 +12,11 @@ from quarterclose.actuarial.periods import months_before, parse_valuation_date, 
 from quarterclose.errors import InputError, listing
 from quarterclose.flows.attempt import Attempt
 from quarterclose.flows.preflight import period_months, preflight, require_known_segments
-from quarterclose.flows.valuation import value_segments
+from quarterclose.flows.valuation import roll_segments, value_segments
 from quarterclose.tasks.ifrs17.carrying import Start
-from quarterclose.tasks.ifrs17.external import roll_external
 from quarterclose.tasks.ifrs17.ledger import journal
 from quarterclose.tasks.ifrs17.opening import open_from, opening_run
-from quarterclose.tasks.ifrs17.roll_forward import roll_forward
 from quarterclose.tasks.ingestion.discovery import Found, unread_files
-from quarterclose.tasks.ingestion.schemas import EXTERNAL
 from quarterclose.tasks.ingestion.task import ingest
 from quarterclose.tasks.reporting.artifacts import publish_close, publish_validation
 from quarterclose.tasks.reporting.task import report
@@ -103,22 +100,7 @@ def _close(attempt: Attempt, catalogue: Catalogue, found: dict[str, Found]) -> N
         )
 
     closing = value_segments(attempt, scope, known, start, sources)
-    rolled = [
-        submit(roll_forward, scope.of(name), start, known, measured)
-        for name, measured in closing.measured.items()
-    ]
-    if shape["has_external"]:
-        rolled.append(
-            submit(
-                roll_external,
-                scope.of(EXTERNAL),
-                start,
-                checked,
-                known,
-                known_then,
-                wait_for=sources,
-            )
-        )
+    rolled = roll_segments(attempt, scope, checked, known, known_then, start, sources, closing)
     if not rolled:
         raise InputError(f"Nothing in the data is dated on or before {scope.as_of}. Check --as-of.")
     reserved, measured = list(closing.reserved.values()), list(closing.measured.values())

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 
 from quarterclose.flows.attempt import Attempt, Future
 from quarterclose.tasks.ifrs17.carrying import Start
+from quarterclose.tasks.ifrs17.external import roll_external
 from quarterclose.tasks.ifrs17.measurement import measure
 from quarterclose.tasks.ifrs17.risk import aggregate
+from quarterclose.tasks.ifrs17.roll_forward import roll_forward
 from quarterclose.tasks.ingestion.schemas import EXTERNAL
 from quarterclose.tasks.scoring.pooling import pool
 from quarterclose.tasks.scoring.premiums import price
@@ -76,3 +78,26 @@ def value_segments(
             measure, own, known, built.get(name), reserved, priced, risk, start, wait_for=after
         )
     return valued
+
+
+def roll_segments(
+    attempt: Attempt,
+    scope: Scope,
+    checked: Future,
+    known: Future,
+    known_then: Future | None,
+    start: Start,
+    after: list[Future],
+    valued: Valued,
+) -> list[Future]:
+    """Roll every group forward. `known_then` is a first close's cut-off at its opening date."""
+    rolled = [
+        attempt.submit(roll_forward, scope.of(name), start, known, measured)
+        for name, measured in valued.measured.items()
+    ]
+    if checked.result().facts["has_external"]:
+        own = scope.of(EXTERNAL)
+        rolled.append(
+            attempt.submit(roll_external, own, start, checked, known, known_then, wait_for=after)
+        )
+    return rolled
