@@ -1,13 +1,10 @@
 import os
 import shutil
-from concurrent.futures import Future
 from contextlib import nullcontext
 from importlib import import_module
-from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
-from prefect.utilities.annotations import quote
 
 import quarterclose
 from quarterclose.flows import server
@@ -44,34 +41,13 @@ def prefect_api(_shared_server):
         yield _shared_server
 
 
-def _submit_in_line(attempt, task, *arguments, wait_for=None):
-    def resolved(value):
-        if isinstance(value, Future):
-            return value.result()
-        if isinstance(value, quote):
-            return value.unwrap()
-        if isinstance(value, dict):
-            return {name: resolved(each) for name, each in value.items()}
-        return list(map(resolved, value)) if isinstance(value, list) else value
-
-    future = Future()
-    future.set_result(task.fn(*map(resolved, arguments)))
-    future.wait, future.state = lambda: None, SimpleNamespace(is_completed=lambda: True)
-    attempt.futures.append(future)
-    return future
-
-
 @pytest.fixture(scope="module")
 def in_line():
     """Closes call their tasks directly, for tests of figures: the server takes most of the time."""
     flow = import_module("quarterclose.flows.close")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("quarterclose.flows.connection.connected", lambda *_: nullcontext())
-        patch.setattr("quarterclose.flows.attempt.await_recording", lambda _: None)
-        patch.setattr(flow.Attempt, "submit", _submit_in_line)
         patch.setattr(flow, "close", flow.close.fn)
-        for name in ("publish_close", "publish_validation"):
-            patch.setattr(flow, name, lambda *_: None)
         yield
 
 

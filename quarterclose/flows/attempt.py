@@ -1,21 +1,17 @@
-"""One attempt at a close: its place in the catalogue, its steps and its manifest."""
+"""One attempt at valuing a book: the tasks it has submitted, to Prefect or in line."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from datetime import date
-from typing import Any
+from concurrent import futures
+from typing import Any, cast
 
 from prefect import Task, get_client, get_run_logger
+from prefect.context import FlowRunContext
 from prefect.futures import PrefectFuture
 from prefect.runtime import flow_run
+from prefect.states import State
+from prefect.utilities.annotations import quote
 
-from quarterclose.actuarial.periods import quarter_label
-from quarterclose.errors import DataError
-from quarterclose.tasks.reporting.task import record_failure
 from quarterclose.tasks.steps import Scope, Step
-from quarterclose.warehouse.runs import Catalogue, Run, now
-from quarterclose.warehouse.store import code_version, library_versions
 
 Future = PrefectFuture[Step]
 RECORDING_SECONDS = 60
@@ -23,66 +19,63 @@ FINAL = ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]
 
 
 class Attempt:
-    def __init__(self, scope: Scope, catalogue: Catalogue, reason: str | None) -> None:
-        self.scope, self.reason, self.started_at = scope, reason, now()
-        self.folder = catalogue.next_folder(quarter_label(scope.as_of))
+    """Inside a flow, tasks go to Prefect. Outside one, or if `in_line`, they are called in turn."""
+
+    def __init__(self, scope: Scope, in_line: bool = False) -> None:
+        self.scope = scope
+        self.in_line = in_line or FlowRunContext.get() is None
         self.futures: list[Future] = []
-        self.opening_date: date | None = None
-        self.opening_run: Run | None = None
+        self._given: list[Step] = []
 
     def submit(self, task: Task[..., Any], *arguments: Any, **options: Any) -> Future:
-        future = task.submit(*arguments, **options)
+        if self.in_line:
+            options.pop("wait_for", None)
+            future = _finished(task.fn(*map(_resolved, arguments), **_resolved(options)))
+        else:
+            future = task.submit(*arguments, **options)
         self.futures.append(future)
         return future
+
+    def adopt(self, step: Step) -> Step:
+        """Count a step that was made elsewhere among this attempt's."""
+        self._given.append(step)
+        return step
 
     def steps(self) -> list[Step]:
         """Wait for every step. Steps are in dependency order, so the first failure is the cause."""
         results = [future.result() for future in self.futures]
-        return [result for result in results if isinstance(result, Step)]
+        return self._given + [result for result in results if isinstance(result, Step)]
 
-    def manifest(self, steps: list[Step]) -> dict[str, Any]:
-        settings = self.scope.settings
-        # What each segment ran with, not the defaults of the keys that it leaves to the book.
-        used = {name: settings.for_segment(name) for name in settings.segments}
-        return {
-            "run": self.folder.name,
-            "book": settings.book.name or self.scope.book.root.name,
-            "simulated": settings.book.simulated,
-            "as_of": str(self.scope.as_of),
-            "opening_date": self.opening_date and str(self.opening_date),
-            "opening_run": self.opening_run and self.opening_run.id,
-            "reason": self.reason,
-            "started_at": self.started_at,
-            "flow_run": flow_run.id,
-            "inputs": {
-                step.task.removeprefix("ingest "): step.facts | {"key": step.key}
-                for step in steps
-                if step.task.startswith("ingest ")
-            },
-            "settings": settings.model_copy(update={"segments": used}).model_dump(mode="json"),
-            "code_version": code_version(),
-            "libraries": library_versions(),
-        }
+    def finished_steps(self) -> list[Step]:
+        """Wait for every step, and leave out those that failed."""
+        if self.in_line:
+            return self.steps()
+        for future in self.futures:
+            future.wait()
+        results = [future.result() for future in self.futures if future.state.is_completed()]
+        return self._given + [result for result in results if isinstance(result, Step)]
 
-    @contextmanager
-    def recorded(self) -> Iterator[None]:
-        """See that the catalogue hears of a failure, and Prefect's server of every task run."""
-        try:
-            yield
-        except Exception as error:
-            # No task may still be writing when the book's lock is let go.
-            for future in self.futures:
-                future.wait()
-            if not self.folder.exists():
-                steps = [future.result() for future in self.futures if future.state.is_completed()]
-                # A full disk must not hide the failure that it caused.
-                with suppress(OSError):
-                    record_failure(self.folder, self.manifest(steps), steps, str(error))
-            if isinstance(error, DataError) and (self.folder / "rejected_rows.csv").exists():
-                error.details += f"\nEvery such row is in {self.folder / 'rejected_rows.csv'}"
+    def await_recording(self) -> None:
+        if not self.in_line:
             await_recording(self.futures)
-            raise
-        await_recording(self.futures)
+
+
+def _finished(result: object) -> Future:
+    future: futures.Future[object] = futures.Future()
+    # Called from within another task, a reused step comes wrapped in a state.
+    future.set_result(result.data if isinstance(result, State) else result)
+    return cast(Future, future)
+
+
+def _resolved(value: Any) -> Any:
+    """An argument as Prefect would hand it to the task."""
+    if isinstance(value, futures.Future):
+        return value.result()
+    if isinstance(value, quote):
+        return value.unwrap()
+    if isinstance(value, dict):
+        return {name: _resolved(each) for name, each in value.items()}
+    return list(map(_resolved, value)) if isinstance(value, list) else value
 
 
 def await_recording(futures: list[Future]) -> None:

@@ -51,7 +51,7 @@ class Scope:
     def run(self, name: str, compute: Callable[..., Output], /, **inputs: Any) -> "Step":
         """Reuse the stored step for these inputs, or compute and store it."""
         started = time.perf_counter()
-        store, key = Store(self.book.store), content_key(name, inputs)
+        store, key = Store.of(self.book), content_key(name, inputs)
         stored = store.find(key)
         reused = stored is not None
         if stored is None:

@@ -1,8 +1,9 @@
 """A book's folders, and the lock that lets one writer in at a time."""
 
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -18,6 +19,11 @@ SETTINGS_FILE = "quarterclose.toml"
 @dataclass(frozen=True)
 class Book:
     root: Path
+    # For a revaluation: where steps are written in place of the book's store, whether that
+    # store's steps are still reused, and how many promotions of pricing models apply.
+    scratch_store: Path | None = None
+    reuses: bool = True
+    promotions: int | None = None
 
     def __post_init__(self) -> None:
         if "?" in str(self.root):
@@ -53,6 +59,12 @@ class Book:
 
     def settings(self) -> Settings:
         return load_settings(self.root / SETTINGS_FILE)
+
+    @contextmanager
+    def scratch(self, reuse: bool = True) -> Iterator["Book"]:
+        """The same book, writing its steps to a temporary store. It needs no lock."""
+        with tempfile.TemporaryDirectory(prefix="quarterclose-") as folder:
+            yield replace(self, scratch_store=Path(folder), reuses=reuse)
 
     @contextmanager
     def writing(self) -> Iterator[None]:

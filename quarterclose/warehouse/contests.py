@@ -52,6 +52,7 @@ class Promotion:
 class Registry:
     def __init__(self, book: Book) -> None:
         self.folder = book.root / "models"
+        self._most_promotions = book.promotions
 
     def _numbered(self, prefix: str) -> list[Path]:
         return sorted(
@@ -90,9 +91,19 @@ class Registry:
         record = {"segments": segments, "by": by, "at": now(), "choice": choice}
         write_record(self._next("promotion", ".json"), record)
 
+    def promotions(self) -> list[Path]:
+        return self._numbered("promotion")[: self._most_promotions]
+
+    def promotions_before(self, run: Recorded) -> int:
+        """How many had been made when a run started. An older manifest tells only the time."""
+        if "promotions" in run.manifest:
+            return int(run.manifest["promotions"])
+        started = run.manifest["started_at"]
+        return sum(read_record(path)["at"] <= started for path in self.promotions())
+
     def promoted(self, segment: str, as_of: date) -> Promotion | None:
         """The newest promotion of a model that had seen nothing after `as_of`."""
-        for record in map(read_record, reversed(self._numbered("promotion"))):
+        for record in map(read_record, reversed(self.promotions())):
             if segment in record["segments"]:
                 if (choice := record["choice"]) is None:
                     return None

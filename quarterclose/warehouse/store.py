@@ -18,6 +18,7 @@ import polars as pl
 from pydantic import BaseModel
 
 from quarterclose.errors import InputError
+from quarterclose.warehouse.book import Book
 from quarterclose.warehouse.database import read_table, write_tables
 from quarterclose.warehouse.files import read_record, sha256, staged, write_record
 
@@ -116,8 +117,14 @@ class Stored:
 
 
 class Store:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, fallback: "Store | None" = None) -> None:
+        self.folder, self.fallback = folder, fallback
+
+    @classmethod
+    def of(cls, book: Book) -> "Store":
+        if book.scratch_store is None:
+            return cls(book.store)
+        return cls(book.scratch_store, cls(book.store) if book.reuses else None)
 
     def find(self, key: str) -> Stored | None:
         """The step with this key, unless it is absent or damaged."""
@@ -127,7 +134,7 @@ class Store:
             seal = record.pop("seal")
             return Stored(path, record) if seal == _hash([key, record, sha256(path)]) else None
         except (InputError, OSError, KeyError):
-            return None
+            return self.fallback.find(key) if self.fallback else None
 
     def put(self, key: str, output: Output) -> Stored:
         path = self.path(key)

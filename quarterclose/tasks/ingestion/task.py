@@ -4,6 +4,8 @@ from importlib import import_module
 from pathlib import Path
 from threading import Thread
 
+import polars as pl
+
 from quarterclose.errors import InputError, listing
 from quarterclose.settings.sources import Source
 from quarterclose.tasks.ingestion.discovery import Found
@@ -12,7 +14,8 @@ from quarterclose.tasks.ingestion.request import Request
 from quarterclose.tasks.ingestion.schemas import AMOUNTS
 from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.files import sha256
-from quarterclose.warehouse.store import Output
+from quarterclose.warehouse.runs import Run
+from quarterclose.warehouse.store import Output, Store, content_key, digest
 
 SLOW_WRITE_ROWS = 2_000_000
 
@@ -68,6 +71,36 @@ def _ingest(name: str, extract: Extract, source: Source) -> Output:
             "files": extract.digest,
             "places": reading.places,
             "rows": reading.rows.height,
-            "amount": reading.rows[AMOUNTS[name]].sum() if name in AMOUNTS else None,
+            "amount": _amount(name, reading.rows),
         },
     )
+
+
+def _amount(name: str, rows: pl.DataFrame) -> object:
+    return rows[AMOUNTS[name]].sum() if name in AMOUNTS else None
+
+
+def stored_inputs(scope: Scope, run: Run) -> dict[str, Step]:
+    """The inputs as a run read them, from the book's store."""
+    steps = {}
+    for name, facts in run.manifest["inputs"].items():
+        if (stored := Store(scope.book.store).find(facts["key"])) is None:
+            raise InputError(
+                f"The {name} rows that run {run.id} read are missing or damaged: "
+                f"{Store(scope.book.store).path(facts['key'])}. Restore the file from a backup."
+            )
+        steps[name] = Step(f"ingest {name}", scope, stored, reused=True, seconds=0.0)
+    return steps
+
+
+def with_rows(scope: Scope, step: Step, rows: pl.DataFrame) -> Step:
+    """An input's step with other rows, in the same layout."""
+    store, key = (
+        Store.of(scope.book),
+        content_key(step.task, {"of": step.key, "rows": digest(rows)}),
+    )
+    if (stored := store.find(key)) is None:
+        tables = {name: step.table(name).read() for name in sorted(step.tables - {"rows"})}
+        totals = {"rows": rows.height, "amount": _amount(step.task.partition(" ")[2], rows)}
+        stored = store.put(key, Output(tables | {"rows": rows}, step.notes, step.facts | totals))
+    return Step(step.task, scope, stored, reused=False, seconds=0.0)

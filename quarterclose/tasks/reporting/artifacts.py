@@ -4,6 +4,7 @@ from datetime import date
 
 import polars as pl
 from prefect.artifacts import create_markdown_artifact
+from prefect.context import FlowRunContext
 
 from quarterclose.actuarial.selection.backtest import score
 from quarterclose.tasks.reporting import text
@@ -14,6 +15,8 @@ from quarterclose.warehouse.runs import Run
 
 
 def publish_artifact(key: str, description: str, simulated: bool, *paragraphs: str) -> None:
+    if FlowRunContext.get() is None:  # The tasks were called in line, with no server to tell.
+        return
     banner = [f"**{text.SIMULATED}**"] if simulated else []
     create_markdown_artifact("\n\n".join([*banner, *paragraphs]), key, description)
 

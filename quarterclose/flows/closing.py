@@ -1,0 +1,74 @@
+"""An attempt that becomes a run: its place in the catalogue, and its manifest."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import date
+from typing import Any
+
+from prefect.runtime import flow_run
+
+from quarterclose.actuarial.periods import months_before, quarter_label
+from quarterclose.errors import DataError
+from quarterclose.flows.attempt import Attempt
+from quarterclose.tasks.ifrs17.opening import opening_run
+from quarterclose.tasks.reporting.task import record_failure
+from quarterclose.tasks.steps import Scope, Step
+from quarterclose.warehouse.contests import Registry
+from quarterclose.warehouse.recorded_settings import settings_record
+from quarterclose.warehouse.runs import Catalogue, Run, now
+from quarterclose.warehouse.store import code_version, library_versions
+
+
+class Closing(Attempt):
+    def __init__(self, scope: Scope, catalogue: Catalogue, reason: str | None) -> None:
+        super().__init__(scope)
+        self.catalogue, self.reason, self.started_at = catalogue, reason, now()
+        self.folder = catalogue.next_folder(quarter_label(scope.as_of))
+        self.opening_date: date | None = None
+        self.opening_run: Run | None = None
+
+    def choose_opening(self, months: int) -> Run | None:
+        self.opening_date = months_before(self.scope.as_of, months)
+        self.opening_run = opening_run(self.catalogue, self.scope.as_of, months)
+        return self.opening_run
+
+    def manifest(self, steps: list[Step]) -> dict[str, Any]:
+        settings = self.scope.settings
+        return {
+            "run": self.folder.name,
+            "book": settings.book.name or self.scope.book.root.name,
+            "simulated": settings.book.simulated,
+            "as_of": str(self.scope.as_of),
+            "opening_date": self.opening_date and str(self.opening_date),
+            "opening_run": self.opening_run and self.opening_run.id,
+            "reason": self.reason,
+            "started_at": self.started_at,
+            "flow_run": flow_run.id,
+            "inputs": {
+                step.task.removeprefix("ingest "): step.facts | {"key": step.key}
+                for step in steps
+                if step.task.startswith("ingest ")
+            },
+            **settings_record(settings),
+            "promotions": len(Registry(self.scope.book).promotions()),
+            "code_version": code_version(),
+            "libraries": library_versions(),
+        }
+
+    @contextmanager
+    def recorded(self) -> Iterator[None]:
+        """See that the catalogue hears of a failure, and Prefect's server of every task run."""
+        try:
+            yield
+        except Exception as error:
+            # No task may still be writing when the book's lock is let go.
+            steps = self.finished_steps()
+            if not self.folder.exists():
+                # A full disk must not hide the failure that it caused.
+                with suppress(OSError):
+                    record_failure(self.folder, self.manifest(steps), steps, str(error))
+            if isinstance(error, DataError) and (self.folder / "rejected_rows.csv").exists():
+                error.details += f"\nEvery such row is in {self.folder / 'rejected_rows.csv'}"
+            self.await_recording()
+            raise
+        self.await_recording()
