@@ -31,9 +31,10 @@ PUBLISHED = {
         "decisions",
         "diagnostics",
         "residuals",
+        "reserve_backtest",
     ],
     "aggregate": ["reserve_quantiles", "entity_risk"],
-    "train": ["models", "model_scores", "relativities", "lift", "drift"],
+    "train": ["models", "model_scores", "relativities", "lift", "one_way", "drift"],
     "price": ["premiums", "pricing_basis"],
     "underwrite": [
         "underwriting",

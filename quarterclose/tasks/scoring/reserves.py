@@ -15,6 +15,7 @@ from quarterclose.actuarial.triangles.triangle import Triangle
 from quarterclose.settings.reserving import Reserving
 from quarterclose.tasks.scoring import reserve_tables
 from quarterclose.tasks.scoring.decisions import choose, describe, in_force
+from quarterclose.tasks.scoring.holdout import holdout
 from quarterclose.tasks.scoring.pooling import prepare_segment, stored_projection
 from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Note, Output
@@ -91,4 +92,7 @@ def _reserve(
         "cash_flows": dated_payments(triangle, result.payments, month_of(as_of)),
         "payment_pattern": pattern,
     }
+    # An opening valuation publishes no backtest.
+    if strict:
+        tables["reserve_backtest"] = holdout(triangle, list(result.projections), settings)
     return Output(tables, notes)

@@ -15,6 +15,7 @@ from quarterclose.errors import listing
 from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.tasks.training.factors import aligned
 from quarterclose.tasks.training.losses import known_factors
+from quarterclose.tasks.training.one_way import one_way
 from quarterclose.warehouse.contests import Promotion, Registry
 from quarterclose.warehouse.store import Note, Output
 
@@ -138,7 +139,7 @@ def _promoted(
 def _describe(
     tariff: Tariff, risks: pl.DataFrame, claim_sizes: pl.DataFrame, drifted: pl.DataFrame
 ) -> dict[str, pl.DataFrame]:
-    scores, relativities, lifts = [], [], []
+    scores, relativities, lifts, one_ways = [], [], [], []
     for role in ROLES:
         model, rows, named = (
             getattr(tariff, role),
@@ -159,7 +160,9 @@ def _describe(
         ]
         if (table := model.relativities()) is not None:
             relativities.append(table.select(named, pl.all()))
-        lifts.append(lift_table(rows, model.predict(rows.factors)).select(named, pl.all()))
+        predicted = model.predict(rows.factors)
+        lifts.append(lift_table(rows, predicted).select(named, pl.all()))
+        one_ways.append(one_way(rows, predicted).select(named, pl.all()))
     return {
         "models": tariff.to_frame(),
         "model_scores": pl.DataFrame(scores, SCORES, orient="row"),
@@ -167,5 +170,6 @@ def _describe(
             [pl.DataFrame(schema={"model": pl.String}), *relativities], how="diagonal"
         ),
         "lift": pl.concat(lifts),
+        "one_way": pl.concat(one_ways),
         "drift": drifted,
     }
