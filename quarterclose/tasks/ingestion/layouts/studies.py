@@ -1,0 +1,105 @@
+"""Files for the stand-alone studies: policies that may lapse, a monthly series, and any table."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from quarterclose.actuarial.cover import FACTOR_PREFIX
+from quarterclose.errors import InputError
+from quarterclose.tasks.ingestion.formats.sheet import Sheet
+from quarterclose.tasks.ingestion.headers import find_column
+from quarterclose.tasks.ingestion.layouts.layout import Layout
+from quarterclose.tasks.ingestion.layouts.risks import Risks
+from quarterclose.tasks.ingestion.request import Request
+from quarterclose.tasks.ingestion.schemas import Field
+
+STUDY_FIELDS: dict[str, dict[str, Field]] = {
+    "lapses": {
+        "duration": Field("number", required=True),
+        # As an id, it keeps a record with a bad duration from passing for a footer.
+        "event": Field("id", required=True, blanks=True),
+        "entry": Field("number"),
+        "premium": Field("number"),
+        "issue_date": Field("date"),
+        "credited": Field("rate"),
+        "next_credited": Field("rate"),
+    },
+    "series": {
+        "date": Field("month", "month period as_of valuation_date", required=True),
+        "value": Field("rate", "rate yield spot_rate index", required=True, blanks=True),
+    },
+    "table": {},
+}
+
+
+class FlagRequest(Request):
+    """A request whose columns each have a flag of their own, for messages to name."""
+
+    def setting(self, key: str, *values: str) -> str:
+        section, _, field = key.partition(".")
+        if section == "columns" and field in STUDY_FIELDS[self.name]:
+            prefix = "series-" * (self.name == "series")
+            return f"--{prefix}{field.replace('_', '-')}"
+        setting = super().setting(key, *values)
+        return setting.replace("--set", "--series-set") if self.name == "series" else setting
+
+
+class Series(Layout):
+    def fields(self, headers: list[str]) -> dict[str, Field]:
+        return STUDY_FIELDS["series"]
+
+
+class Lapses(Risks):
+    keys: tuple[str, ...] = ("duration",)  # type: ignore[assignment]
+
+    def fields(self, headers: list[str]) -> dict[str, Field]:
+        """An optional column that is named may have no blanks."""
+        named = self.request.source.columns
+        return {
+            name: replace(field, required=bool(named.get(name)))
+            for name, field in STUDY_FIELDS["lapses"].items()
+        }
+
+    def extras(self, sheet: Sheet, used: set[int], mark: str | None) -> list[pl.Series]:
+        """The columns that the request names, under the names it gives them."""
+        return [
+            self._factor(
+                sheet, find_column(sheet.headers, name, sheet.label, "--by or --factors"), mark
+            ).alias(FACTOR_PREFIX + name)
+            for name in self.request.headers
+        ]
+
+    def finish(self, rows: pl.DataFrame, headers: list[dict[str, str]]) -> pl.DataFrame:
+        for name, header in headers[0].items():
+            value, shown = pl.col(name), pl.lit(header)
+            if name in ("duration", "entry", "premium"):
+                message = "{} is {}, and cannot be negative"
+                self.remarks.fault("value_range", rows, value < 0, message, shown, name)
+            elif name in ("credited", "next_credited"):
+                message = "{} is {}, outside 0 to 1; write 3% as 0.03 or 3%"
+                self.remarks.fault(
+                    "value_range", rows, ~value.is_between(0, 1), message, shown, name
+                )
+        late = pl.col("entry") > pl.col("duration").clip(0)
+        message = "the entry, {}, is after the duration, {}; both count from issue"
+        self.remarks.fault("value_range", rows, late, message, "entry", "duration")
+        return rows
+
+
+class Table(Risks):
+    def fields(self, headers: list[str]) -> dict[str, Field]:
+        return STUDY_FIELDS["table"]
+
+    def extras(self, sheet: Sheet, used: set[int], mark: str | None) -> list[pl.Series]:
+        """Every named column, under its own header."""
+        named = {header: at for at, header in enumerate(sheet.headers) if header}
+        for at, header in enumerate(sheet.headers):
+            if header and named[header] != at:
+                raise InputError(f"{sheet.label} has two columns named '{header}'. Rename one.")
+        return [
+            self._factor(sheet, at, mark).alias(FACTOR_PREFIX + header)
+            for header, at in named.items()
+        ]
+
+    def finish(self, rows: pl.DataFrame, headers: list[dict[str, str]]) -> pl.DataFrame:
+        return rows

@@ -1,0 +1,1 @@
+"""Read a lapse study's files, and write its results as settings."""
