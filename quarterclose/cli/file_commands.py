@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import quarterclose
+from quarterclose.cli.explore_commands import explore
 from quarterclose.cli.lapse_commands import lapse
 from quarterclose.cli.options import SetOption, items, pairs
 from quarterclose.cli.output import Format, FormatOption, print_table
@@ -109,4 +110,4 @@ def _assumptions(written: list[str] | None) -> dict[str, Any]:
     return assumptions
 
 
-COMMANDS: list[Callable[..., None]] = [reserve, backtest, lapse]
+COMMANDS: list[Callable[..., None]] = [reserve, backtest, lapse, explore]

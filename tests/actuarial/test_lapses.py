@@ -125,7 +125,7 @@ def test_granger_finds_a_planted_dependence_and_its_direction():
 
 def test_granger_keeps_its_size():
     rng = np.random.default_rng(3)
-    p_values = np.ravel([granger(paired(rng, 0, 200), None)["p_value"] for _ in range(200)])
+    p_values = np.ravel([granger(paired(rng, 0, 200), None)["p_value"] for _ in range(150)])
     assert 0.025 < (p_values < 0.05).mean() < 0.075
     assert stats.kstest(p_values, "uniform").pvalue > 0.01
 

@@ -12,6 +12,7 @@ from quarterclose.tasks.ingestion.layouts.layout import Layout
 from quarterclose.tasks.ingestion.layouts.risks import Risks
 from quarterclose.tasks.ingestion.request import Request
 from quarterclose.tasks.ingestion.schemas import Field
+from quarterclose.tasks.ingestion.values.numbers import parse_numbers
 
 STUDY_FIELDS: dict[str, dict[str, Field]] = {
     "lapses": {
@@ -49,7 +50,33 @@ class Series(Layout):
         return STUDY_FIELDS["series"]
 
 
-class Lapses(Risks):
+class _Factors(Risks):
+    def _factors(
+        self, sheet: Sheet, positions: dict[str, int], mark: str | None
+    ) -> list[pl.Series]:
+        """Columns of numbers or text. A number that reads two ways follows the others, or stops."""
+        factors = {name: self._factor(sheet, at, mark) for name, at in positions.items()}
+        numbers = {
+            name: parse_numbers(sheet.column(at), mark, percent=True)
+            for name, at in positions.items()
+            if factors[name].dtype.is_numeric()
+        }
+        shown = {each.evidence for each in numbers.values()} - {None}
+        for name, doubt in ((name, each.doubt) for name, each in numbers.items()):
+            if doubt is None:
+                continue
+            cell = sheet.column(positions[name])[doubt]
+            if len(shown) == 1:
+                factors[name] = self._factor(sheet, positions[name], next(iter(shown)))
+            elif sheet.origin != "comma_separated" or "," in cell:
+                raise InputError(
+                    f"{sheet.label}, row {sheet.cells['row'][doubt]}: {name} '{cell}' could have a "
+                    f"decimal or a thousands mark. Set {self.request.setting('decimal', '.', ',')}."
+                )
+        return [each.alias(FACTOR_PREFIX + name) for name, each in factors.items()]
+
+
+class Lapses(_Factors):
     keys: tuple[str, ...] = ("duration",)  # type: ignore[assignment]
 
     def fields(self, headers: list[str]) -> dict[str, Field]:
@@ -62,12 +89,11 @@ class Lapses(Risks):
 
     def extras(self, sheet: Sheet, used: set[int], mark: str | None) -> list[pl.Series]:
         """The columns that the request names, under the names it gives them."""
-        return [
-            self._factor(
-                sheet, find_column(sheet.headers, name, sheet.label, "--by or --factors"), mark
-            ).alias(FACTOR_PREFIX + name)
+        positions = {
+            name: find_column(sheet.headers, name, sheet.label, "--by or --factors")
             for name in self.request.headers
-        ]
+        }
+        return self._factors(sheet, positions, mark)
 
     def finish(self, rows: pl.DataFrame, headers: list[dict[str, str]]) -> pl.DataFrame:
         for name, header in headers[0].items():
@@ -86,20 +112,35 @@ class Lapses(Risks):
         return rows
 
 
-class Table(Risks):
+class Table(_Factors):
     def fields(self, headers: list[str]) -> dict[str, Field]:
         return STUDY_FIELDS["table"]
 
+    def lengthen(self, sheet: Sheet) -> Sheet:
+        """A first row with no digit, above rows that all have one, gives the units."""
+        sheet = super().lengthen(sheet)
+        digit = pl.any_horizontal(pl.exclude("row").cast(pl.String).str.contains(r"\d"))
+        digits = sheet.cells.head(20).select(digit.fill_null(False)).to_series()
+        if len(digits) < 3 or digits[0] or not digits[1:].all():
+            return sheet
+        self.remarks.assume(f"{sheet.label}: row {sheet.cells['row'][0]} is taken as units.")
+        return replace(sheet, cells=sheet.cells[1:])
+
     def extras(self, sheet: Sheet, used: set[int], mark: str | None) -> list[pl.Series]:
         """Every named column, under its own header."""
+        # With no header to know it by, decimal commas can pass for the delimiter.
+        if sheet.origin == "comma_separated" and not self.request.source.delimiter:
+            for delimiter, written in ((";", "';'"), ("\t", "'\\t'")):
+                if delimiter in "".join(sheet.headers):
+                    raise InputError(
+                        f"{sheet.label} could be split at commas or at {written}. "
+                        f"Set {self.request.setting('delimiter', written, ',')}."
+                    )
         named = {header: at for at, header in enumerate(sheet.headers) if header}
         for at, header in enumerate(sheet.headers):
             if header and named[header] != at:
                 raise InputError(f"{sheet.label} has two columns named '{header}'. Rename one.")
-        return [
-            self._factor(sheet, at, mark).alias(FACTOR_PREFIX + header)
-            for header, at in named.items()
-        ]
+        return self._factors(sheet, named, mark)
 
     def finish(self, rows: pl.DataFrame, headers: list[dict[str, str]]) -> pl.DataFrame:
         return rows

@@ -1,0 +1,1 @@
+"""Gather a table to explore, and write its page."""
