@@ -17,6 +17,7 @@ from quarterclose.errors import (
 if TYPE_CHECKING:
     from quarterclose.api.books import close, runs, sign_off, sql, verify
     from quarterclose.api.checking import check
+    from quarterclose.api.life import project
     from quarterclose.api.models import promote, quote, train
     from quarterclose.api.new_book import init
     from quarterclose.api.pricing import price
@@ -33,6 +34,7 @@ __all__ = [
     "close",
     "init",
     "price",
+    "project",
     "promote",
     "quote",
     "reserve",
@@ -44,6 +46,7 @@ __all__ = [
 ]
 _MODULES = {
     "price": "pricing",
+    "project": "life",
     "promote": "models",
     "quote": "models",
     "train": "models",

@@ -12,8 +12,10 @@ SAMPLES = {
     "travel": ["travel"],
     "motor": ["motor"],
     "nonlife": ["motor", "occupational", "travel"],
+    "life": ["life"],
+    "composite": ["motor", "occupational", "travel", "life"],
 }
-POLICIES_A_SEGMENT, MOST_POLICIES = 20_000, 50_000_000
+POLICIES_A_SEGMENT, LIFE_POLICIES, MOST_POLICIES = 20_000, 8_000, 50_000_000
 SAMPLE_RULES = """
 [validation.rules]
 stale_extract = { action = "warn" }  # a very small sample can go a year with no claim
@@ -33,7 +35,7 @@ Simulated data: no policy, claim or rate here is real.
 Made by: quarterclose init BOOK --sample {sample} --policies {policies} --seed {seed}
 
 data/   what the insurer would know at 2025-12-31
-truth/  every claim's full run-off and each policy's true risk; a close never reads it
+truth/  for non-life, each claim's full run-off and each policy's true risk; a close never reads it
 """
 
 
@@ -61,8 +63,12 @@ def init(
             .replace("# expense_ratio = 0.05 ", "expense_ratio = 0.05   ")
             .replace("# profit_margin", "profit_margin")
         ) + SAMPLE_RULES
-        if sample == "nonlife":
+        if len(SAMPLES[sample]) > 1:
             settings += "".join(SAMPLE_TREATIES.format(year=year) for year in (2024, 2025))
+        if "life" in SAMPLES[sample]:
+            settings += (
+                files("quarterclose.settings").joinpath("life_sample.toml").read_text("utf-8")
+            )
     elif policies is not None:
         raise InputError("--policies sizes a sample book. Add --sample, or leave it out.")
     elif folder.root.is_dir():
@@ -81,7 +87,8 @@ def _write_sample(book: Book, sample: str, policies: int | None, seed: int) -> N
     if sample not in SAMPLES:
         raise InputError(f"There is no sample '{sample}'. {did_you_mean(sample, SAMPLES)}")
     segments = SAMPLES[sample]
-    policies = POLICIES_A_SEGMENT * len(segments) if policies is None else policies
+    if policies is None:
+        policies = LIFE_POLICIES if sample == "life" else POLICIES_A_SEGMENT * len(segments)
     if not len(segments) <= policies <= MOST_POLICIES:
         raise InputError(f"--policies must be from {len(segments)} to {MOST_POLICIES:,}.")
     if seed < 0:
@@ -90,7 +97,7 @@ def _write_sample(book: Book, sample: str, policies: int | None, seed: int) -> N
     if taken := [*book.data.glob("*"), *truth.glob("*")]:
         raise InputError(f"{taken[0].parent} already holds files. Choose another folder.")
     simulated = simulate_book(segments, policies, seed)
-    for folder in (book.data, truth):
+    for folder in [book.data, truth] if simulated.truth else [book.data]:
         folder.mkdir(parents=True, exist_ok=True)
     for name, table in simulated.data.items():
         if table.height:

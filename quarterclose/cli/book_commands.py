@@ -32,7 +32,8 @@ def demo(book: BookArgument = Path("demo-book")) -> None:
 def init(
     book: BookArgument,
     sample: Annotated[
-        str | None, Option(help="Simulate data: occupational, travel, motor, or nonlife for all.")
+        str | None,
+        Option(help="Simulate data: occupational, travel, motor, life, nonlife or composite."),
     ] = None,
     policies: Annotated[int | None, Option(help="The sample's size [20,000 a segment].")] = None,
     seed: Annotated[int, Option(help="The sample's random seed.")] = 0,

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from quarterclose.cli import book_commands, file_commands, pricing_commands
+from quarterclose.cli import book_commands, file_commands, life_commands, pricing_commands
 from quarterclose.errors import InputError, QuartercloseError
 
 app = typer.Typer(
@@ -18,7 +18,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (*book_commands.COMMANDS, *file_commands.COMMANDS, *pricing_commands.COMMANDS):
+for command in (
+    *book_commands.COMMANDS,
+    *file_commands.COMMANDS,
+    *pricing_commands.COMMANDS,
+    *life_commands.COMMANDS,
+):
     app.command()(command)
 
 

@@ -38,6 +38,7 @@ def _require_same_basis(
         "control_totals": True,
         "exchange_rates": True,
         "opening_balances": True,
+        "life_premium_rates": True,
     }
     for name, before in manifest["inputs"].items():
         if name not in found and not replacements.get(name):

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from quarterclose.flows.attempt import Attempt, Future
+from quarterclose.flows.life import roll_products
 from quarterclose.tasks.ifrs17.carrying import Start
 from quarterclose.tasks.ifrs17.external import roll_external
 from quarterclose.tasks.ifrs17.measurement import measure
@@ -66,7 +67,7 @@ def value_segments(
     policies |= set(facts["with_ahead"])
     risk = submit(aggregate, scope, known, list(valued.reserved.values())) if built else None
     # A segment that has left the data is still measured, at nil, to release its balances.
-    for name in sorted(policies | losses | (set(start.steps) - {EXTERNAL})):
+    for name in sorted(policies | losses | (set(start.steps) - {EXTERNAL, *start.life_products})):
         own, reserved, trained, priced = scope.of(name), valued.reserved.get(name), None, None
         if name in developed and developed[name].result().facts["trainable"]:
             trained = submit(train, own, known, developed[name])
@@ -100,4 +101,6 @@ def roll_segments(
         rolled.append(
             attempt.submit(roll_external, own, start, checked, known, known_then, wait_for=after)
         )
+    if checked.result().facts["life_products"]:
+        rolled += roll_products(attempt, scope, checked, start, [known, *after])
     return rolled

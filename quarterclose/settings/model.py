@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from quarterclose.settings.base import Section
 from quarterclose.settings.ifrs17 import Ifrs17, Measurement, Treaty
 from quarterclose.settings.ledger import Ledger
+from quarterclose.settings.life import Life
 from quarterclose.settings.pricing import Pricing, Underwriting
 from quarterclose.settings.reserving import Reserving
 from quarterclose.settings.sources import Grain, Sources
@@ -72,6 +73,7 @@ class Settings(Section):
     ifrs17: Ifrs17 = Ifrs17()
     reinsurance: list[Treaty] = Field(default_factory=list)
     ledger: Ledger = Ledger()
+    life: Life = Life()
     segments: dict[str, SegmentSettings] = Field(default_factory=dict)
 
     @model_validator(mode="after")

@@ -15,6 +15,7 @@ class Pricing(Section):
     event_period: bool = False
     seed: int = Field(0, ge=0)
     expense_ratio: float = Field(0.0, ge=0, lt=1)
+    per_policy_share: float = Field(0.0, ge=0, le=1)
     profit_margin: float = Field(0.0, gt=-1, lt=1)
     capital_ratio: float = Field(0.0, ge=0, le=10)
     cost_of_capital: float = Field(0.06, ge=0, lt=1)

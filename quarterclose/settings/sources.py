@@ -63,6 +63,11 @@ class Sources(Section):
     opening_balances: Source | None = None
     external_groups: Source | None = None
     external_cash_flows: Source | None = None
+    life_policies: Source | None = None
+    life_cash_flows: Source | None = None
+    life_assets: Source | None = None
+    life_premium_rates: Source | None = None
+    mortality: Source | None = None
 
 
 def source_class(name: str) -> type[Source]:

@@ -60,6 +60,7 @@ class Outlook:
                 time=(TIME * share).sum() / share.sum(),
                 claims=(pl.col("expected_claims").fill_null(0.0) * share).sum(),
                 premium=(pl.col("premium") * share).sum(),
+                expense_base=(pl.col("expense_base") * share).sum(),
                 units=(pl.col("exposure") * share).sum(),
             )
             .sort("group_id", *by, "month")
@@ -73,7 +74,7 @@ class Outlook:
             amount=pl.col("claims") * pl.col("share") * (1 + self.handling),
         )
         expenses = quarters.with_columns(
-            kind=pl.lit("expense"), amount=pl.col("premium") * self.expense_ratio
+            kind=pl.lit("expense"), amount=pl.col("expense_base") * self.expense_ratio
         )
         return pl.concat([claims, expenses], how="diagonal").filter(AMOUNT != 0)
 

@@ -5,6 +5,7 @@ import polars as pl
 
 from quarterclose.actuarial.cover import CONTRACT
 from quarterclose.actuarial.curves import Curve
+from quarterclose.actuarial.expenses import expense_weights
 from quarterclose.actuarial.periods import DAYS_A_YEAR, month_number
 
 CONTRACTS = pl.Schema(
@@ -40,6 +41,14 @@ def unallocated_group(segment: str) -> str:
     return f"{segment}/all"
 
 
+def expense_base(policies: pl.DataFrame, average: float, per_policy_share: float) -> pl.Series:
+    """The premium on which each row bears the expense ratio. A contract counts once as a policy."""
+    first = policies.select(pl.struct(CONTRACT).is_first_distinct()).to_series().to_numpy()
+    premium = policies["premium"].to_numpy()
+    weights = expense_weights(premium, average, per_policy_share) - per_policy_share * ~first
+    return pl.Series(average * weights)
+
+
 def expected_losses(
     policies: pl.DataFrame, curve: Curve, pattern: pl.DataFrame, loading: float, expenses: float
 ) -> pl.DataFrame:
@@ -49,7 +58,8 @@ def expected_losses(
     acquisition cost, less its premium.
     """
     contracts = policies.group_by(CONTRACT, maintain_order=True).agg(
-        pl.col("premium", "expected_claims", "acquisition_cost").sum(), pl.col("expiry_date").max()
+        pl.col("premium", "expense_base", "expected_claims", "acquisition_cost").sum(),
+        pl.col("expiry_date").max(),
     )
     terms, which = np.unique(contracts.select(TERM_YEARS).to_series(), return_inverse=True)
     discount = (
@@ -57,7 +67,7 @@ def expected_losses(
         @ pattern["share"].to_numpy()
     )
     claims = pl.col("expected_claims") * pl.Series(discount[which]) * loading
-    outflows = claims + pl.col("premium") * expenses + pl.col("acquisition_cost")
+    outflows = claims + pl.col("expense_base") * expenses + pl.col("acquisition_cost")
     return contracts.with_columns(loss=outflows - pl.col("premium"))
 
 

@@ -19,6 +19,8 @@ STEPS = {
     "acquisition_amortised": "acquisition_expense",
     "past_service": "past_claims",
     "onerous_losses": "onerous_contracts",
+    "onerous_experience": "onerous_contracts",
+    "onerous_assumptions": "onerous_contracts",
     "loss_released": "onerous_contracts",
     "non_performance": "non_performance",
     "investment_component": "investment_component",

@@ -21,6 +21,17 @@ VALUED = [
     "discount_curve",
 ]
 STATE = ["general_groups", "general_flows"]
+LIFE_VALUED = [
+    "life_values",
+    "life_contracts",
+    "life_basis",
+    "life_mortality",
+    "life_yields",
+    "life_flows",
+    "life_months",
+    "discount_curve",
+]
+LIFE_ROLLED = ["general_groups", "life_cash", "life_outstanding"]
 CARRIED = [*VALUED, "exchange_rate"]
 # Year-to-date measurement also keeps where the year began, and its lines so far [B137].
 YEAR = "year_start_"
@@ -29,8 +40,10 @@ ROLLED_CARRIED = [
     "locked_curves",
     "external_recognised",
     "year_to_date",
-    *(YEAR + name for name in ["date", *VALUED, *STATE]),
+    *LIFE_ROLLED,
+    *(YEAR + name for name in ["date", *VALUED, *STATE, *LIFE_VALUED, *LIFE_ROLLED]),
 ]
+LIFE_CARRIED = [*LIFE_VALUED, "life_issued"]
 
 
 class Start:
@@ -54,6 +67,16 @@ class Start:
         return self._find(
             segment, {f"opening_{name}": YEAR * self.resumes + name for name in names}
         )
+
+    @property
+    def life_products(self) -> list[str]:
+        return [
+            name
+            for name, step in self.steps.items()
+            if self.is_published
+            and "life_basis" in step.tables
+            and step.table("life_basis", name).digest != "empty"
+        ]
 
     def year_so_far(self, segment: str) -> dict[str, Table]:
         """The lines already booked this year, as `year_to_date`, if the close resumes one."""

@@ -18,7 +18,7 @@ from quarterclose.warehouse.store import Note, Output, Stack
 
 # The published tables that the next close's journal opens from.
 LEDGER_CARRIED = ["trial_balance", "adjustments", "disclosures", "claims_history", "source_totals"]
-ROLLED = ["groups", "balances", "movements", "analysis", "claims_position"]
+ROLLED = ["groups", "balances", "movements", "analysis", "claims_position", "own_controls"]
 
 
 def _stacked(steps: list[Step], name: str) -> Stack | None:
@@ -139,6 +139,14 @@ def _source_controls(tables: dict[str, pl.DataFrame]) -> Iterator[pl.DataFrame]:
         )
         if (reserves := tables.get("reserve_summary")) is not None:
             yield tie("Groups' reserves add back to the selection", reserves, incurred, "reserve")
+    if "own_controls" in tables:
+        yield (
+            tables["own_controls"]
+            .group_by("control", maintain_order=True)
+            .agg(
+                pl.col("checked").sum(), pl.col("largest_difference").max(), pl.col("passed").all()
+            )
+        )
     if "previous_balances" in tables:
         yield controls.agree(
             "Opening equals the previous closing",

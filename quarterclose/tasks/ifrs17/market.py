@@ -47,7 +47,9 @@ def _curve(
         return points
     curve = Curve.from_frame(points)
     if economy.ultimate_forward_rate is not None:
-        liquid = points.filter(pl.col("maturity") <= (economy.last_liquid_point or float("inf")))
+        liquid = points.filter(
+            pl.col("maturity").is_between(0, economy.last_liquid_point or float("inf"), "right")
+        )
         if liquid.is_empty():
             raise InputError("The curve has no point up to economy.last_liquid_point. Raise it.")
         fitted = SmithWilson.fit(

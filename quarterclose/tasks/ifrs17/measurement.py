@@ -38,6 +38,7 @@ class Basis:
     policy: Measurement
     treaties: list[Treaty]
     expense_ratio: float
+    per_policy_share: float
     origin: OriginKind
     year_end: int
     actual_cash: bool
@@ -79,6 +80,7 @@ def measure(
             if segment in each.segments and each.start <= scope.as_of
         ],
         scope.own.pricing.expense_ratio,
+        scope.own.pricing.per_policy_share,
         settings.triangles.origin,
         settings.book.year_end,
         known.facts["has_receipts"],
@@ -100,6 +102,7 @@ def _measure(basis: Basis, is_opening: bool, **tables: pl.DataFrame) -> Output:
         .drop(pl.selectors.starts_with(FACTOR_PREFIX))
         .with_columns(expected_claims=expected)
     )
+    policies, bound = _with_expense_base(basis.per_policy_share, policies, tables["bound"])
     terms = (curve, pattern, (1 + policy.claims_handling) * (1 + rate), basis.expense_ratio)
     recognised = tables.get("latest_contracts", groups.CONTRACTS.to_frame())
     contracts = groups.assign_groups(
@@ -109,7 +112,7 @@ def _measure(basis: Basis, is_opening: bool, **tables: pl.DataFrame) -> Output:
         policy.long_contracts == "general",
         basis.year_end,
     )
-    bound = tables["bound"].with_columns(
+    bound = bound.with_columns(
         expected_claims=tables["bound_claims"].to_series() if "bound_claims" in tables else 0.0
     )
     ahead = coverage_ahead(
@@ -165,6 +168,19 @@ def _measure(basis: Basis, is_opening: bool, **tables: pl.DataFrame) -> Output:
         )
         notes.append(Note("skipped", message))
     return Output(results, notes)
+
+
+def _with_expense_base(
+    share: float, policies: pl.DataFrame, bound: pl.DataFrame
+) -> list[pl.DataFrame]:
+    """Expenses follow premium, but for a `share` that falls equally on every contract."""
+    if not share or not (premium := float(policies["premium"].sum())):
+        return [each.with_columns(expense_base="premium") for each in (policies, bound)]
+    average = premium / policies.select(CONTRACT).n_unique()
+    return [
+        each.with_columns(expense_base=groups.expense_base(each, average, share))
+        for each in (policies, bound)
+    ]
 
 
 def _claims(

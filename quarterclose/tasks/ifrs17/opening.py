@@ -5,7 +5,7 @@ from datetime import date
 
 from quarterclose.actuarial.periods import month_end, month_of, months_before, quarter_label
 from quarterclose.errors import InputError
-from quarterclose.tasks.ifrs17.carrying import CARRIED, ROLLED_CARRIED, YEAR
+from quarterclose.tasks.ifrs17.carrying import CARRIED, LIFE_CARRIED, ROLLED_CARRIED, YEAR
 from quarterclose.tasks.ifrs17.ledger import LEDGER_CARRIED
 from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.database import read_table, table_names
@@ -63,6 +63,7 @@ def _open(published: Published) -> Output:
     wanted = {
         *CARRIED,
         *ROLLED_CARRIED,
+        *LIFE_CARRIED,
         *LEDGER_CARRIED,
         "groups",
         "balances",

@@ -9,7 +9,7 @@ from quarterclose.settings.model import Settings
 from quarterclose.settings.sources import Source, source_class
 from quarterclose.tasks.ingestion.formats.dispatch import SUFFIXES
 from quarterclose.tasks.ingestion.limits import GIB, MOST_FILE_BYTES, MOST_FILES
-from quarterclose.tasks.ingestion.schemas import SCHEMAS
+from quarterclose.tasks.ingestion.schemas import LIFE, SCHEMAS
 from quarterclose.warehouse.book import Book
 from quarterclose.warehouse.store import Note
 
@@ -38,10 +38,14 @@ def discover(book: Book, settings: Settings) -> dict[str, Found]:
                 f"The {name} file is missing: the settings have [sources.{name}], but there is no "
                 f"data/{name}.csv, .parquet or .xlsx. Put it there, or set sources.{name}.path."
             )
-    if not found.keys() & {"policies", "claims", "triangles", "external_groups"}:
+    if not found.keys() & {"policies", "claims", "triangles", "external_groups", "life_policies"}:
         raise InputError(
             f"There is nothing to close in {book.data}. Add claims.csv, triangles.csv or "
             "policies.csv (or .parquet or .xlsx), or name your files in [sources] in the settings."
+        )
+    if "life_policies" not in found and (idle := found.keys() & LIFE):
+        raise InputError(
+            f"There is a {min(idle)} file but no life_policies file. Add that, or remove this."
         )
     if "yield_curve" in found and settings.economy.discount_rate is not None:
         raise InputError("There is both a yield curve and economy.discount_rate. Remove one.")

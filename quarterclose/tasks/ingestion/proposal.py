@@ -50,6 +50,11 @@ NAMED = {
     "opening_balances": ("opening",),
     "external_groups": ("groups",),
     "external_cash_flows": ("flows",),
+    "life_policies": ("life", "modelpoint"),
+    "life_cash_flows": ("life",),
+    "life_assets": ("asset", "bond"),
+    "life_premium_rates": ("premiumrate", "premiumtable"),
+    "mortality": ("mort",),
 }
 
 

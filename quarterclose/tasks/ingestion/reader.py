@@ -13,6 +13,7 @@ from quarterclose.settings.sources import source_class
 from quarterclose.tasks.ingestion.columns import Column, one_currency, settle_doubts, shown
 from quarterclose.tasks.ingestion.formats.sheet import Sheet
 from quarterclose.tasks.ingestion.headers import match_fields
+from quarterclose.tasks.ingestion.layouts import life
 from quarterclose.tasks.ingestion.layouts.claims import Claims
 from quarterclose.tasks.ingestion.layouts.layout import ControlTotals, Layout
 from quarterclose.tasks.ingestion.layouts.market import Inflation, YieldCurve
@@ -34,6 +35,11 @@ LAYOUTS: dict[str, type[Layout]] = {
     "yield_curve": YieldCurve,
     "inflation": Inflation,
     "control_totals": ControlTotals,
+    "life_policies": life.ByAge,
+    "life_cash_flows": life.ByAmount,
+    "life_assets": life.Bonds,
+    "life_premium_rates": life.ByAge,
+    "mortality": life.MortalityTables,
     "risks": Risks,
     "lapses": Lapses,
     "series": Series,

@@ -31,6 +31,9 @@ CUMULATIVE_PAID = "cumulative_paid cum_paid paid_to_date cumulative_paid_loss pa
 VALUATION = "valuation_date valuation snapshot_date evaluation_date as_of_date as_at_date as_of"
 PAID = "paid_loss paid_losses paid_amount amount_paid paid_claims claims_paid loss_paid"
 INCURRED = "incurred_loss incurred_losses case_incurred incurred_amount incurred_claims"
+PRODUCT = Field("text", "product_code product_name plan")
+ENTRY_AGE = Field("number", "age_at_entry entry_age issue_age", required=True)
+TERM = Field("number", "policy_term term_years", required=True)
 GROUP_ID = Field("id", "group", required=True)
 
 SCHEMAS: dict[str, dict[str, Field]] = {
@@ -189,7 +192,54 @@ SCHEMAS: dict[str, dict[str, Field]] = {
         "payment_date": Field("date", "cash_flow_date", required=True),
         "amount": Field("number", required=True),
     },
+    "life_policies": {
+        "policy_id": Field("id", f"{POLICY_ID} point_id model_point", required=True),
+        "product": PRODUCT,
+        "valuation_date": Field("date", VALUATION),
+        "issue_date": Field("date", "inception_date start_date commencement_date entry_date"),
+        "duration_months": Field("number", "duration_mth months_in_force"),
+        "age": ENTRY_AGE,
+        "sex": Field("text", "gender"),
+        "term": TERM,
+        "premium_term": Field("number", "premium_paying_term"),
+        "count": Field("number", "policy_count policies"),
+        "sum_assured": Field("number", "sum_insured face_amount"),
+        "premium": Field("number", "modal_premium premium_pp"),
+        "fund": Field("number", "fund_value account_value"),
+        "exit_date": Field("date", "termination_date"),
+        "group": Field("text", "ifrs17_group"),
+        "currency": CURRENCY,
+    },
+    "life_cash_flows": {
+        "policy_id": Field("id", POLICY_ID),
+        "product": PRODUCT,
+        "date": Field("date", "payment_date paid_date transaction_date", True, blanks=True),
+        "incurred_date": Field("date", "event_date"),
+        "kind": Field("text", "type", required=True),
+        "amount": Field("number", required=True),
+    },
+    "life_assets": {
+        "product": PRODUCT,
+        "date": Field("date", VALUATION),
+        "nominal": Field("number", "face_value par_value", required=True),
+        "coupon": Field("rate", "coupon_rate", required=True),
+        "maturity_date": Field("date", "redemption_date maturity", required=True),
+        "book_value": Field("number", "amortised_cost", required=True),
+    },
+    "life_premium_rates": {
+        "product": PRODUCT,
+        "age": ENTRY_AGE,
+        "term": TERM,
+        "rate": Field("number", "premium_rate", required=True),
+    },
+    "mortality": {
+        "table": Field("text", "sex gender"),
+        "age": Field("number", "x attained_age", required=True),
+        "duration": Field("text", "select_duration policy_year"),
+        "rate": Field("rate", "q qx mortality_rate", required=True, blanks=True),
+    },
 }
+LIFE = ("life_policies", "life_cash_flows", "life_assets", "life_premium_rates", "mortality")
 # For `price` and `quote`; it is no input of a book.
 RISKS = {
     name: optional(SCHEMAS["policies"][name])

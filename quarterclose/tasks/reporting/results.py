@@ -6,7 +6,7 @@ import polars as pl
 
 from quarterclose.actuarial.ifrs17.disclosures.assumptions import confidence_levels, yield_curves
 from quarterclose.actuarial.pricing.tariff import MODELS
-from quarterclose.tasks.ifrs17.carrying import CARRIED, ROLLED_CARRIED
+from quarterclose.tasks.ifrs17.carrying import CARRIED, LIFE_CARRIED, ROLLED_CARRIED
 from quarterclose.tasks.ifrs17.ledger import LEDGER_CARRIED
 from quarterclose.tasks.reporting.headline import headline
 from quarterclose.tasks.scoring.premiums import PREMIUMS
@@ -45,7 +45,18 @@ PUBLISHED = {
         "aggregate_losses",
     ],
     "measure": [*CARRIED, "risk_adjustment"],
+    "value life": [
+        *LIFE_CARRIED,
+        "life_projection",
+        "life_guarantees",
+        "life_onerous",
+        "life_profit_test",
+    ],
+    "solvency": ["life_solvency"],
     "roll forward": [
+        "life_groups",
+        "life_changes",
+        "life_experience",
         "groups",
         "balances",
         "movements",
@@ -121,7 +132,12 @@ def result_tables(steps: list[Step], run_notes: list[Note]) -> dict[str, pl.Data
 
 def _assumptions(tables: dict[str, pl.DataFrame]) -> Iterator[pl.DataFrame]:
     """The disclosures that no journal entry stands behind."""
-    if "risk_adjustment" in tables:
-        yield confidence_levels(tables["risk_adjustment"], tables.get("entity_risk"))
+    levels = [
+        tables[name].select("segment", "confidence_level")
+        for name in ("risk_adjustment", "life_basis")
+        if name in tables
+    ]
+    if levels:
+        yield confidence_levels(pl.concat(levels), tables.get("entity_risk"))
     if "discount_curve" in tables:
         yield yield_curves(tables["discount_curve"])

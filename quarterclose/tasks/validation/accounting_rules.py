@@ -5,7 +5,7 @@ import polars as pl
 from quarterclose.actuarial.ifrs17.engine.state import KINDS
 from quarterclose.actuarial.ifrs17.roll_forward import COMPONENTS
 from quarterclose.tasks.ingestion.request import flagged
-from quarterclose.tasks.validation.row_rules import Faults, date_order, unique, year_rules
+from quarterclose.tasks.validation.row_rules import Faults, date_order, one_of, unique, year_rules
 
 ESTIMATE = ["group_id", "date", "estimate"]
 IS_CLOSING = pl.col("estimate") == "closing"
@@ -17,11 +17,6 @@ def in_standard_case(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(
         keywords.as_expr().str.to_lowercase(), currency.as_expr().str.to_uppercase()
     )
-
-
-def _one_of(rows: pl.DataFrame, name: str, *allowed: str) -> pl.DataFrame:
-    message = f"{name} is {{}}; write one of {', '.join(allowed)}"
-    return flagged("value_range", rows, ~pl.col(name).is_in(allowed), message, name)
 
 
 def _with_estimate(rows: pl.DataFrame) -> pl.DataFrame:
@@ -46,10 +41,10 @@ def exchange_rate_rules(rows: pl.DataFrame) -> Faults:
 
 
 def opening_balance_rules(
-    rows: pl.DataFrame, segments: pl.Series, external: pl.DataFrame
+    rows: pl.DataFrame, segments: list[str], external: pl.DataFrame
 ) -> Faults:
     yield unique(rows, "group_id", "component")
-    yield _one_of(rows, "component", *COMPONENTS, "csm", "fair_value")
+    yield one_of(rows, "component", *COMPONENTS, "csm", "fair_value")
     group = pl.col("group_id")
     known = pl.any_horizontal(
         group.is_in(external["group_id"].implode()),
@@ -62,8 +57,8 @@ def external_group_rules(rows: pl.DataFrame, flows: pl.DataFrame) -> Faults:
     rows = _with_estimate(rows)
     yield from year_rules(rows, "date", stray=False)
     yield unique(rows, *ESTIMATE)
-    yield _one_of(rows, "estimate", "closing", "new")
-    yield _one_of(rows, "model", "gmm", "vfa")
+    yield one_of(rows, "estimate", "closing", "new")
+    yield one_of(rows, "model", "gmm", "vfa")
     for name in ("risk_adjustment", "coverage_units", "future_coverage_units"):
         yield flagged("value_range", rows, pl.col(name) < 0, f"{name} is {{}}", name)
     needed = {"coverage_units": IS_CLOSING, "future_coverage_units": IS_CLOSING}
@@ -96,7 +91,7 @@ def external_flow_rules(rows: pl.DataFrame, groups: pl.DataFrame) -> Faults:
     same_day = IS_CLOSING & (pl.col("payment_date") == pl.col("date"))
     message = "a closing projection holds only what is paid after {}; date it the next day"
     yield flagged("date_order", rows, same_day, message, "date")
-    yield _one_of(rows, "kind", *KINDS)
+    yield one_of(rows, "kind", *KINDS)
     strays = rows.join(_with_estimate(groups), on=ESTIMATE, how="anti")
     yield flagged(
         "keys",

@@ -2,14 +2,14 @@
 
 import polars as pl
 
-from quarterclose.errors import InputError
+from quarterclose.errors import InputError, listing
 from quarterclose.settings.validation import Validation
 from quarterclose.tasks.ingestion.inputs import ingested_tables, rows_of
 from quarterclose.tasks.ingestion.limits import MOST_SEGMENTS
 from quarterclose.tasks.ingestion.request import flagged
-from quarterclose.tasks.ingestion.schemas import AMOUNTS, EXTERNAL, SCHEMAS
+from quarterclose.tasks.ingestion.schemas import AMOUNTS, EXTERNAL, LIFE, SCHEMAS
 from quarterclose.tasks.steps import Scope, Step, step_task
-from quarterclose.tasks.validation import accounting_rules, claim_rules, row_rules
+from quarterclose.tasks.validation import accounting_rules, claim_rules, life_rules, row_rules
 from quarterclose.tasks.validation.activity import activity
 from quarterclose.tasks.validation.control_totals import control_total_rules
 from quarterclose.tasks.validation.findings import PLACE, collect, set_aside, without
@@ -32,6 +32,8 @@ def check_rows(scope: Scope, ingested: dict[str, Step]) -> Step:
         },
         declared=scope.settings.book.segments,
         settings=scope.settings.validation,
+        products=sorted(scope.settings.life.products),
+        stepped=scope.settings.life.spot_rates == "stepped",
         **ingested_tables(ingested, *SCHEMAS),
     )
 
@@ -42,6 +44,8 @@ def _check_rows(
     foreign: dict[str, str],
     declared: list[str] | None,
     settings: Validation,
+    products: list[str],
+    stepped: bool,
     **tables: pl.DataFrame,
 ) -> Output:
     rows = {name: rows_of(tables, name) for name in SCHEMAS}
@@ -78,7 +82,7 @@ def _check_rows(
         *triangle_rules(rows["triangles"], dated=True, declared=declared, foreign=foreign),
         flagged("superseded", rows["triangles"], superseded, "segment {} has claims", "segment"),
     )
-    curves = check("yield_curve", *row_rules.curve_rules(rows["yield_curve"]))
+    curves = check("yield_curve", *row_rules.curve_rules(rows["yield_curve"], stepped))
     index = check("inflation", *row_rules.index_rules(rows["inflation"]))
     check("control_totals", *control_total_rules(rows["control_totals"], rows))
 
@@ -94,11 +98,27 @@ def _check_rows(
     groups, flows = rows["external_groups"], rows["external_cash_flows"]
     if groups.height and EXTERNAL in segments:
         raise InputError(f"The segment name '{EXTERNAL}' is kept for external groups. Rename it.")
+    life, sold = {}, []
+    if "life_policies" in tables:
+        rows |= life_rules.with_products(rows)
+        sold = rows["life_policies"]["product"].drop_nulls().unique().sort().to_list()
+        if taken := listing(sorted({*sold, *products} & {*segments, EXTERNAL})):
+            raise InputError(f"The life product {taken} has the name of a segment. Rename it.")
+        of_life = {
+            "life_policies": life_rules.policy_rules(rows["life_policies"], currency),
+            "life_cash_flows": life_rules.cash_flow_rules(rows["life_cash_flows"], products),
+            "life_assets": life_rules.asset_rules(rows["life_assets"], products),
+            "life_premium_rates": life_rules.premium_rate_rules(
+                rows["life_premium_rates"], products
+            ),
+            "mortality": life_rules.mortality_rules(rows["mortality"]),
+        }
+        life = {name: check(name, *of_life[name]).drop(PLACE) for name in LIFE}
     rules = {
         "receipts": accounting_rules.receipt_rules(rows["receipts"], policies),
         "exchange_rates": accounting_rules.exchange_rate_rules(rows["exchange_rates"]),
         "opening_balances": accounting_rules.opening_balance_rules(
-            rows["opening_balances"], segments, groups
+            rows["opening_balances"], [*segments, *sold], groups
         ),
         "external_groups": accounting_rules.external_group_rules(groups, flows),
         "external_cash_flows": accounting_rules.external_flow_rules(flows, groups),
@@ -118,12 +138,15 @@ def _check_rows(
             "yield_curve": curves,
             "inflation": index,
             **accounting,
+            **life,
         },
         facts={
             "segments": segments.sort().to_list(),
             "triangle_months": triangles["lag_months"].max(),
             "has_receipts": "receipts" in tables,
             "has_external": "external_groups" in tables,
+            "life_products": sold,
+            "has_life_cash": "life_cash_flows" in tables,
         },
     )
 

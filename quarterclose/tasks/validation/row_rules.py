@@ -47,6 +47,11 @@ def unique(rows: pl.DataFrame, *key: str, rule: str = "keys") -> pl.DataFrame:
     return flagged(rule, rows, again, message, *key, pl.col("row").first().over(key))
 
 
+def one_of(rows: pl.DataFrame, name: str, *allowed: str) -> pl.DataFrame:
+    message = f"{name} is {{}}; write one of {', '.join(allowed)}"
+    return flagged("value_range", rows, ~pl.col(name).is_in(allowed), message, name)
+
+
 def currency_rule(
     rows: pl.DataFrame, currency: str | None, foreign: dict[str, str]
 ) -> pl.DataFrame:
@@ -103,20 +108,20 @@ def policy_rules(rows: pl.DataFrame) -> Faults:
         yield flagged("negative_balance", rows, total < 0, message, "policy_id", total)
 
 
-def curve_rules(rows: pl.DataFrame) -> Faults:
+def curve_rules(rows: pl.DataFrame, stepped: bool = False) -> Faults:
+    """`stepped` rates hold from their maturity on, so the first may be at 0."""
     for curves in rows.partition_by("currency"):
-        yield from _one_currency_curve_rules(curves)
+        yield from _one_currency_curve_rules(curves, stepped)
 
 
-def _one_currency_curve_rules(rows: pl.DataFrame) -> Faults:
+def _one_currency_curve_rules(rows: pl.DataFrame, stepped: bool) -> Faults:
     day, maturity = pl.col("date"), pl.col("maturity")
     yield from year_rules(rows, "date", stray=False)
     yield unique(rows, "date", "maturity")
     undated = day.is_null() & day.is_not_null().any()
     yield flagged("keys", rows, undated, "maturity {} has no date", maturity)
-    yield flagged(
-        "value_range", rows, maturity <= 0, "maturity is {}; give years above 0", maturity
-    )
+    too_short = maturity < 0 if stepped else maturity <= 0
+    yield flagged("value_range", rows, too_short, "maturity is {}; give years above 0", maturity)
     implausible = ~pl.col("rate").is_between(-0.1, 0.5)
     yield flagged("value_range", rows, implausible, "rate is {}; write 3% as 0.03 or 3%", "rate")
     points = rows.select(day, maturity).drop_nulls().unique()

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from quarterclose.errors import InputError, did_you_mean
 from quarterclose.settings.validation import Action, RuleSetting, Validation
+from quarterclose.tasks.ingestion.schemas import LIFE
 
 RECORDS = ("policies", "claims")
 MONEY = (*RECORDS, "triangles")
@@ -15,7 +16,7 @@ ACCOUNTING = (
     "external_groups",
     "external_cash_flows",
 )
-EVERY = (*MONEY, *MARKET, *ACCOUNTING, "control_totals")
+EVERY = (*MONEY, *MARKET, *ACCOUNTING, *LIFE, "control_totals")
 # The actions that a rule allows, its default first. A row that breaks a rule with no "warn"
 # cannot be used; a rule with no "quarantine" is not about single rows.
 UNUSABLE: tuple[Action, ...] = ("fail", "quarantine")
@@ -38,7 +39,7 @@ RULES = {
     "types": Rule(EVERY, UNUSABLE, "Every value is of its column's type", "Correct the value"),
     "blank_amount": Rule(("claims",), SUSPECT, "Paid is never blank", "Write 0 for no payment"),
     "date_range": Rule(
-        (*MONEY, *MARKET, *ACCOUNTING),
+        (*MONEY, *MARKET, *ACCOUNTING, "life_policies", "life_cash_flows", "life_assets"),
         UNUSABLE,
         "Dates and lags are within the limits",
         "Correct the value",
@@ -47,10 +48,13 @@ RULES = {
         MONEY, SUSPECT, "No date lies ten years apart from all the rest", "Correct the year"
     ),
     "date_order": Rule(
-        (*RECORDS, "external_cash_flows"), UNUSABLE, "Dates are in order", "Correct the dates"
+        (*RECORDS, "external_cash_flows", "life_policies", "life_cash_flows"),
+        UNUSABLE,
+        "Dates are in order",
+        "Correct the dates",
     ),
     "keys": Rule(
-        (*MONEY, *MARKET, *ACCOUNTING),
+        (*MONEY, *MARKET, *ACCOUNTING, *LIFE),
         UNUSABLE,
         "Each key has one meaning",
         "Correct or remove the row",
@@ -64,10 +68,16 @@ RULES = {
         ("policies",), SUSPECT, "A policy has one row for each start date", "Remove the copy"
     ),
     "value_range": Rule(
-        ("policies", *MARKET, *ACCOUNTING), UNUSABLE, "Values are in range", "Correct the value"
+        ("policies", *MARKET, *ACCOUNTING, *LIFE),
+        UNUSABLE,
+        "Values are in range",
+        "Correct the value",
     ),
     "currency": Rule(
-        MONEY, UNUSABLE, "Amounts are in their segment's currency", "Convert the amounts"
+        (*MONEY, "life_policies"),
+        UNUSABLE,
+        "Amounts are in their segment's currency",
+        "Convert the amounts",
     ),
     "no_segment": Rule(
         ("claims",), UNUSABLE, "A claim has a segment", "Give it a segment or a policy"
@@ -87,7 +97,10 @@ RULES = {
     "outside_cover": Rule(("claims",), ODD, "An accident is within its cover", "Check the dates"),
     "over_limit": Rule(("claims",), ODD, "A claim's payments are within the limit", "Check them"),
     "negative_balance": Rule(
-        MONEY, ODD, "Amounts to date and case reserves are not negative", "Check the signs"
+        (*MONEY, "life_cash_flows"),
+        ODD,
+        "Amounts to date and case reserves are not negative",
+        "Check the signs",
     ),
     "superseded": Rule(
         ("triangles",),

@@ -1,0 +1,1 @@
+"""Life insurance: the monthly projection, and what is measured with it."""

@@ -1,0 +1,113 @@
+"""What was received and paid, by group, beside what the projection expected."""
+
+from datetime import date
+
+import polars as pl
+
+from quarterclose.actuarial.periods import month_number, month_of
+from quarterclose.errors import InputError
+
+# Each kind of cash flow, and the item of the projection that expects it.
+KINDS = {
+    "premium": "premiums",
+    "commission": "commissions",
+    "initial_expense": "initial_expenses",
+    "expense": "expenses",
+    "death": "death_benefits",
+    "surrender": "surrenders",
+    "maturity": "maturities",
+}
+BENEFITS = ["death", "surrender", "maturity"]
+AMOUNT, KEY = pl.col("amount"), ["group_id", "kind"]
+OUTSTANDING = pl.Schema({"group_id": pl.String, "kind": pl.String, "amount": pl.Float64})
+
+
+def cash_ledger(rows: pl.DataFrame, day: date, carried: pl.DataFrame | None) -> pl.DataFrame:
+    """Cash to `day` by group, kind and month. Months before the file's first are as `carried`."""
+    ledger = (
+        rows.filter(pl.col("date") <= day)
+        .group_by(*KEY, month=month_number(pl.col("date")), maintain_order=True)
+        .agg(AMOUNT.sum())
+    )
+    if carried is None:
+        return ledger
+    first = ledger["month"].min() if ledger.height else month_of(day) + 1
+    return pl.concat([carried.filter(pl.col("month") < first), ledger])
+
+
+def outstanding(rows: pl.DataFrame, day: date) -> pl.DataFrame:
+    """Benefits incurred by `day`, and paid later or not yet."""
+    unpaid = (pl.col("date") > day).fill_null(True)
+    owed = rows.filter(unpaid, pl.col("incurred_date") <= day, pl.col("kind").is_in(BENEFITS))
+    return owed.select(OUTSTANDING.names())
+
+
+def by_kind(expected: pl.DataFrame) -> pl.DataFrame:
+    """A row a group and kind, from a column an item."""
+    named = expected.select("group_id", "cover", **KINDS)
+    return named.unpivot(index=["group_id", "cover"], variable_name="kind", value_name="amount")
+
+
+def spread(amounts: pl.DataFrame, expected: pl.DataFrame) -> pl.DataFrame:
+    """`OUTSTANDING`'s layout. What has no group is shared as that kind of amount was expected to
+    fall; failing that as the cover, and failing that equally."""
+    unplaced = amounts.filter(pl.col("group_id").is_null()).group_by("kind").agg(whole=AMOUNT.sum())
+    if unplaced.height and expected.is_empty():
+        raise InputError("There are cash flows, but no policy has begun. Check their dates.")
+    weight = pl.coalesce(
+        *(pl.when(each.sum().over("kind") > 0).then(each) for each in (AMOUNT, pl.col("cover"))),
+        1.0,
+    )
+    shared = (
+        by_kind(expected)
+        .join(unplaced, on="kind", maintain_order="left")
+        .with_columns(weight=weight)
+        .select(
+            *KEY, amount=pl.col("whole") * pl.col("weight") / pl.col("weight").sum().over("kind")
+        )
+    )
+    placed = amounts.drop_nulls("group_id").select(OUTSTANDING.names())
+    return pl.concat([placed, shared]).group_by(KEY, maintain_order=True).agg(AMOUNT.sum())
+
+
+def experience(
+    expected: pl.DataFrame, paid: pl.DataFrame, owed: pl.DataFrame, owed_before: pl.DataFrame
+) -> pl.DataFrame:
+    """By group and kind: `expected`, `paid`, `outstanding`, `opening` and so `actual`."""
+    table = by_kind(expected).select(*KEY, expected="amount")
+    for name, amounts in {"paid": paid, "outstanding": owed, "opening": owed_before}.items():
+        table = table.join(
+            amounts.select(*KEY, AMOUNT.alias(name)), on=KEY, how="left", maintain_order="left"
+        )
+    return table.fill_null(0.0).with_columns(
+        actual=pl.col("paid") + pl.col("outstanding") - pl.col("opening")
+    )
+
+
+def engine_actuals(
+    table: pl.DataFrame, expected: pl.DataFrame, attributable: float
+) -> pl.DataFrame:
+    """A row a group. Death benefits hold an investment component in the expected proportion."""
+
+    def total(column: str, *kinds: str) -> pl.Expr:
+        return pl.col(column).filter(pl.col("kind").is_in(kinds)).sum()
+
+    repaid = expected.select(
+        "group_id", repaid=(pl.col("repaid_on_death") / pl.col("death_benefits")).fill_nan(0.0)
+    )
+    on_death = total("actual", "death") * pl.col("repaid").first()
+    return (
+        table.join(repaid, on="group_id", maintain_order="left")
+        .group_by("group_id", maintain_order=True)
+        .agg(
+            actual_premium=total("actual", "premium"),
+            actual_acquisition=total("actual", "commission")
+            + attributable * total("actual", "initial_expense"),
+            actual_expenses=attributable * total("actual", "expense"),
+            actual_claims=total("actual", "death") - on_death,
+            actual_investment_component=total("actual", "surrender", "maturity") + on_death,
+            benefits_paid=total("paid", *BENEFITS),
+            opening_claims=total("opening", *BENEFITS),
+            closing_claims=total("outstanding", *BENEFITS),
+        )
+    )

@@ -1,0 +1,91 @@
+"""Everything that a projection assumes. docs/life.md explains a product's terms."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from quarterclose.actuarial.life.market import Market
+from quarterclose.actuarial.life.mortality import Mortality
+
+# `duration` is whole months in force: 0 begins at once, and -3 in three months. Amounts are for
+# one policy, and `premium` is one payment. `fund` is an account, or the profit share so far.
+POINTS = pl.Schema(
+    {
+        "policy_id": pl.String,
+        "sex": pl.String,
+        **dict.fromkeys(["age", "term", "premium_term", "duration"], pl.Int64),
+        **dict.fromkeys(["count", "sum_assured", "premium", "fund"], pl.Float64),
+    }
+)
+MONTHS_LEFT = (pl.col("term") * 12 - pl.col("duration")).clip(lower_bound=0)
+PAYMENTS_A_YEAR = {"single": 1, "annual": 1, "half_yearly": 2, "quarterly": 4, "monthly": 12}
+
+
+@dataclass(frozen=True)
+class Product:
+    kind: str
+    frequency: str
+    premium_loading: float | None
+    mortality: str | Mapping[str, str] | None
+    mortality_factor: float
+    lapse: Sequence[float]
+    lapse_per_yield: float
+    lapse_yield: float
+    paid_up: Sequence[float]
+    commission: Sequence[float]
+    initial_expense: float
+    expense: float
+    premium_expense: float
+    expense_inflation: float
+    per_policy_share: float
+    attributable_share: float
+    reserve: bool
+    technical_rate: float
+    profit_share: float
+    allocation: float
+    charge: float
+    surrender_charge: Sequence[float]
+    ceded: float
+    reinsurance_loading: float
+    claims_timing: str
+
+    @property
+    def is_account(self) -> bool:
+        """Whether premiums go to an account, and not towards a fixed sum."""
+        return self.kind in ("savings", "unit_linked")
+
+    @property
+    def has_guarantee(self) -> bool:
+        return self.kind in ("endowment", "savings")
+
+    @property
+    def annual_premium(self) -> pl.Expr:
+        """For one policy; or its single premium."""
+        return pl.col("premium") * PAYMENTS_A_YEAR[self.frequency]
+
+
+@dataclass(frozen=True)
+class Stress:
+    """Changes to the best estimate. The technical basis of the reserves is not stressed."""
+
+    mortality: float = 1.0
+    first_year_mortality: float = 0.0
+    lapse: float = 1.0
+    most_lapse_fall: float = 1.0
+    expense: float = 1.0
+    inflation: float = 0.0
+
+
+@dataclass(frozen=True)
+class Basis:
+    """`expense_months` have passed since the expense was stated. A policy of `average_premium`
+    bears one unit cost."""
+
+    product: Product
+    mortality: Mortality
+    market: Market
+    tax_rate: float = 0.0
+    expense_months: int = 0
+    average_premium: float = 0.0
+    stress: Stress = field(default_factory=Stress)

@@ -1,0 +1,69 @@
+"""From a policy file to the model points at a date."""
+
+from dataclasses import replace
+from datetime import date
+
+import polars as pl
+
+from quarterclose.actuarial.life.basis import POINTS, Basis
+from quarterclose.actuarial.life.projection import loaded_premium
+from quarterclose.actuarial.periods import month_number, month_of
+from quarterclose.errors import InputError, listing
+
+DAY = pl.col("valuation_date")
+
+
+def with_issue_months(rows: pl.DataFrame, durations_at: date | None) -> pl.DataFrame:
+    """A policy is taken to begin on the first of its month."""
+    measured = month_number(DAY.fill_null(pl.lit(durations_at, pl.Date)))
+    by_duration = measured + 1 - pl.col("duration_months").cast(pl.Int64)
+    return rows.with_columns(issue_month=month_number(pl.col("issue_date")).fill_null(by_duration))
+
+
+def rows_at(rows: pl.DataFrame, day: date) -> pl.DataFrame:
+    """The rows that speak for `day`, each with its `duration` and whether it is `in_force`."""
+    duration = pl.col("duration")
+    return (
+        rows.filter(DAY.is_null() | (day == DAY))
+        .with_columns(
+            pl.col("count").fill_null(1.0),
+            pl.col("age", "term").cast(pl.Int64),
+            premium_term=pl.coalesce("premium_term", "term").cast(pl.Int64),
+            duration=month_of(day) + 1 - pl.col("issue_month"),
+        )
+        .with_columns(
+            in_force=(pl.col("exit_date") > day).fill_null(True)
+            & (duration < 12 * pl.col("term"))
+            & (pl.col("count") > 0)
+        )
+    )
+
+
+def require(rows: pl.DataFrame, lacking: pl.Expr, what: str, remedy: str) -> None:
+    if len(ids := rows.filter(lacking)["policy_id"]):
+        many = "1 policy has" if len(ids) == 1 else f"{len(ids):,} policies have"
+        raise InputError(f"{many} {what}. {remedy}", f"See policy {listing(ids)}.")
+
+
+def priced(rows: pl.DataFrame, rates: pl.DataFrame, basis: Basis) -> pl.DataFrame:
+    """`POINTS`, and any other columns. A blank premium comes from the rates, else the loading."""
+    product, premium = basis.product, pl.col("premium")
+    if not product.is_account:
+        require(rows, pl.col("sum_assured").is_null(), "no sum_assured", "Add it.")
+    rows = rows.with_columns(pl.col("sum_assured", "fund").fill_null(0.0))
+    if rows["premium"].has_nulls():
+        table = rates.select(pl.col("age", "term").cast(pl.Int64), "rate")
+        rows = rows.join(table, on=["age", "term"], how="left", maintain_order="left")
+        rated = (rows["sum_assured"] * rows["rate"]).to_numpy().round(2)
+        rows = rows.with_columns(premium.fill_null(pl.Series(rated).fill_nan(None))).drop("rate")
+    if rows["premium"].has_nulls() and product.premium_loading is not None:
+        plain = replace(basis, product=replace(product, paid_up=[0.0]))
+        loaded = loaded_premium(rows.with_columns(count=1.0), plain, product.premium_loading)
+        rows = rows.with_columns(premium.fill_null(pl.Series(loaded)))
+    require(
+        rows,
+        premium.is_null(),
+        "no premium",
+        "Add it (0 if paid up), or give life_premium_rates for every age and term.",
+    )
+    return rows.cast(POINTS)

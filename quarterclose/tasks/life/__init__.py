@@ -1,0 +1,1 @@
+"""Life business: cut off, value, roll forward, and Solvency II."""

@@ -1,0 +1,104 @@
+"""A product's settings as a basis for the projection, and as a close carries them."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from quarterclose.actuarial.life import basis as life
+from quarterclose.actuarial.life.assets import BONDS
+from quarterclose.actuarial.life.market import Market
+from quarterclose.actuarial.life.mortality import RATES, Mortality
+from quarterclose.actuarial.life.solvency import Parameters
+from quarterclose.actuarial.life.valuation import Method
+from quarterclose.actuarial.periods import month_number, month_of
+from quarterclose.errors import InputError, listing
+from quarterclose.settings.life import Conventions, Product
+from quarterclose.settings.model import Settings
+
+Tables = dict[str, pl.DataFrame]
+
+
+@dataclass(frozen=True)
+class Terms:
+    """All the settings that a product is valued with."""
+
+    name: str
+    product: Product
+    conventions: Conventions
+    confidence_level: float
+
+    @classmethod
+    def of(cls, settings: Settings, name: str) -> "Terms":
+        if name not in (products := settings.life.products):
+            others = f" The settings have {listing(products)}." if products else ""
+            raise InputError(
+                f"The life product '{name}' has no assumptions. Add a table "
+                f'[life.products."{name}"] with its kind, lapse and expense.{others}'
+            )
+        return cls(
+            name, products[name], settings.life.conventions, settings.ifrs17.confidence_level
+        )
+
+    @property
+    def model(self) -> str:
+        return self.product.model or ("vfa" if self.product.kind == "unit_linked" else "gmm")
+
+    @property
+    def method(self) -> Method:
+        guarantees = self.conventions.guarantees
+        return Method(
+            Parameters(**self.conventions.solvency.model_dump()),
+            self.confidence_level,
+            guarantees.volatility,
+            guarantees.scenarios,
+            guarantees.seed,
+        )
+
+    def basis(self, mortality: pl.DataFrame, market: Market, day: date) -> life.Basis:
+        stated, conventions = (
+            self.product.model_dump(exclude={"model", "portfolio"}),
+            self.conventions,
+        )
+        stated["frequency"] = stated["frequency"] or (
+            "single" if self.product.kind == "savings" else "monthly"
+        )
+        rates = mortality.select(RATES.names()).cast(RATES)
+        return life.Basis(
+            life.Product(**stated),
+            Mortality(rates, conventions.select_rows == "entry_age"),
+            market,
+            conventions.tax_rate,
+            month_of(day) - month_of(conventions.expenses_at or day),
+        )
+
+    def record(self, basis: life.Basis) -> pl.DataFrame:
+        """The `life_basis` table, from which the next close rebuilds these assumptions."""
+        return pl.DataFrame(
+            {
+                "product": self.product.model_dump_json(),
+                "conventions": self.conventions.model_dump_json(),
+                "confidence_level": self.confidence_level,
+                "average_premium": basis.average_premium,
+            }
+        )
+
+    @classmethod
+    def recorded(cls, name: str, record: pl.DataFrame) -> "Terms":
+        row = record.row(0, named=True)
+        return cls(
+            name,
+            Product.model_validate_json(row["product"]),
+            Conventions.model_validate_json(row["conventions"]),
+            row["confidence_level"],
+        )
+
+
+def bonds_at(assets: pl.DataFrame, day: date) -> pl.DataFrame:
+    """`BONDS`. Undated holdings serve every date until they mature."""
+    held = assets.filter(pl.col("date").is_null() | (pl.col("date") == day))
+    if assets.height and held.is_empty():
+        raise InputError(f"The life_assets file has no holdings dated {day}. Add them.")
+    months = month_number(pl.col("maturity_date")) - month_of(day)
+    bonds = held.with_columns(months=months).filter(pl.col("months") > 0)
+    return bonds.select(BONDS.names()).cast(BONDS).sort(pl.all())

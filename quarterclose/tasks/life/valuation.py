@@ -1,0 +1,184 @@
+"""The value task: one life product at one date."""
+
+from dataclasses import replace
+from datetime import date
+
+import polars as pl
+
+from quarterclose.actuarial.curves import Curve
+from quarterclose.actuarial.ifrs17.future_cover import time_of
+from quarterclose.actuarial.life import solvency
+from quarterclose.actuarial.life.assets import with_book_yields
+from quarterclose.actuarial.life.basis import POINTS, Basis
+from quarterclose.actuarial.life.market import Market
+from quarterclose.actuarial.life.model_points import DAY, priced, require
+from quarterclose.actuarial.life.projection import calibrated
+from quarterclose.actuarial.life.valuation import (
+    Valued,
+    numbered,
+)
+from quarterclose.actuarial.periods import month_of
+from quarterclose.errors import InputError
+from quarterclose.tasks.ifrs17.carrying import LIFE_VALUED, Start
+from quarterclose.tasks.life.new_business import ISSUED, Recognition, group_ids
+from quarterclose.tasks.life.opening import Opening
+from quarterclose.tasks.life.terms import Tables, Terms, bonds_at
+from quarterclose.tasks.steps import Scope, Step, step_task
+from quarterclose.warehouse.store import Note, Output, Table
+
+REGISTER = ["policy_id", "group_id"]
+
+
+def opening_tables(
+    name: str, start: Start, valued_then: Step | None, names: list[str]
+) -> dict[str, Table]:
+    """From the previous close; or, for a product in its first, from its own opening valuation."""
+    if valued_then is None:
+        return start.tables(name, names)
+    return Start(start.day, {name: valued_then}).tables(name, names)
+
+
+@step_task("value{scope.suffix}")
+def value_life(scope: Scope, known: Step, start: Start, valued_then: Step | None) -> Step:
+    name, when = scope.segment or "", "opening_" * scope.opening
+    tables = {each: known.table(each, name) for each in ("assets", "premium_rates")}
+    tables |= {each: known.table(when + each, name) for each in ("policies", "curve")}
+    if not scope.opening:
+        tables |= opening_tables(name, start, valued_then, LIFE_VALUED)
+    if not scope.opening and valued_then is None and start.resumes:
+        tables |= start.latest(name, "life_contracts", "life_issued")
+    return scope.run(
+        "value life",
+        _value,
+        terms=Terms.of(scope.settings, name),
+        as_of=scope.as_of,
+        opens=None if scope.opening else start.day,
+        year_end=scope.settings.book.year_end,
+        mortality=known.table("mortality"),
+        **tables,
+    )
+
+
+def on_own_assets(
+    points: pl.DataFrame, basis: Basis, terms: Terms, bonds: pl.DataFrame
+) -> tuple[Basis, pl.DataFrame]:
+    """The basis with its unit costs calibrated, and the book yields of the bonds behind it."""
+    invested = points if basis.product.has_guarantee else points.clear()
+    basis = calibrated(points, basis)
+    return with_book_yields(invested, basis, bonds, terms.conventions.guarantees.bond_term)
+
+
+def _value(
+    terms: Terms, as_of: date, opens: date | None, year_end: int, **tables: pl.DataFrame
+) -> Output:
+    market = Market.on(Curve.from_frame(tables["curve"], time_of(as_of)), as_of)
+    basis = terms.basis(tables["mortality"], market, as_of)
+    notes = _notes(terms, tables)
+    _require_closable(tables["policies"], basis)
+    # A premium that follows today's curve would change from close to close.
+    fixed = replace(basis, product=replace(basis.product, premium_loading=None))
+    rows, results = priced(tables["policies"], tables["premium_rates"], fixed), {}
+    if opens is None:
+        register = rows.select(
+            "policy_id", group_id=group_ids(terms.name, year_end, pl.lit("remaining"))
+        )
+    else:
+        opening = Opening(terms.name, opens, tables)
+        _require_same_kind(opening.terms, terms)
+        issued = rows.select(ISSUED).join(opening["life_contracts"], on="policy_id", how="anti")
+        if "latest_life_issued" in tables:
+            earlier = tables["latest_life_issued"].select(ISSUED)
+            issued = pl.concat([earlier, issued]).unique("policy_id", keep="first")
+        register = tables.get("latest_life_contracts", opening["life_contracts"])
+        results = Recognition(opening, terms.method, year_end).tables(
+            issued.sort("policy_id"), register
+        )
+        register = pl.concat([register, results["life_issued"].select(REGISTER)])
+        if late := issued.filter(pl.col("issue_month") <= month_of(opens)).height:
+            message = (
+                f"{late:,} policies began by {opens} but were not among those in force then. "
+                "They are recognised as this period's new business."
+            )
+            notes.append(Note("warning", message))
+    register = register.unique("policy_id", keep="first").sort("policy_id")
+    points = (
+        rows.filter("in_force")
+        .select(POINTS.names())
+        .join(register, on="policy_id", maintain_order="left")
+    )
+    basis, yields = on_own_assets(points, basis, terms, bonds_at(tables["assets"], as_of))
+    groups, numbers = numbered(points["group_id"])
+    valued = Valued(points, basis, terms.method, numbers)
+    results |= {
+        "life_values": points.hstack(valued.values),
+        "life_contracts": register,
+        "life_basis": terms.record(basis),
+        "life_mortality": basis.mortality.rates,
+        "life_yields": yields,
+        "life_flows": valued.flows(groups, as_of),
+        "life_months": valued.months(groups),
+        "life_projection": monthly_totals(valued),
+        "life_guarantees": valued.guarantees.portfolio,
+        "discount_curve": tables["curve"],
+        "losses": yearly_losses(valued, basis),
+    }
+    return Output(results, notes)
+
+
+def monthly_totals(valued: Valued) -> pl.DataFrame:
+    hidden = ("repaid_on_death", "cover", "reserve_return")
+    totals = valued.projection.totals
+    table = pl.DataFrame({item: totals[item].sum(axis=0) for item in totals if item not in hidden})
+    return table.with_row_index("month").cast({"month": pl.Int64})
+
+
+def yearly_losses(valued: Valued, basis: Basis) -> pl.DataFrame:
+    deaths, lives = (
+        valued.projection.totals[each].sum(axis=0) for each in ("death_benefits", "in_force")
+    )
+    return solvency.yearly_losses(valued.stressed.net, deaths, lives, basis.market.discount)
+
+
+def _require_closable(rows: pl.DataFrame, basis: Basis) -> None:
+    running = rows.filter("in_force")
+    if basis.product.is_account:
+        require(running, pl.col("fund").is_null(), "no fund", "Give each one's account value.")
+    require(
+        running,
+        DAY.is_null() & (pl.col("fund") > 0),
+        "a fund but no valuation_date",
+        "A fund changes, so give the policies' rows at each valuation date.",
+    )
+
+
+def _require_same_kind(before: Terms, now: Terms) -> None:
+    if (before.product.kind, before.model) != (now.product.kind, now.model):
+        raise InputError(
+            "The product's kind or model differs from the opening close's. Change it back, or "
+            "close again from the first period."
+        )
+
+
+def _notes(terms: Terms, tables: Tables) -> list[Note]:
+    product, guaranteed = terms.product, terms.product.kind in ("endowment", "savings")
+    no_bonus = product.kind == "endowment" and tables["policies"]["fund"].has_nulls()
+    notes = {
+        Note(
+            "skipped",
+            "The guarantee has no time value in the liability. Set life.guarantees.volatility.",
+        ): guaranteed and terms.conventions.guarantees.volatility is None,
+        Note(
+            "assumed", "With no life_assets, the reserves are invested at today's curve."
+        ): guaranteed and tables["assets"].is_empty(),
+        Note(
+            "warning", "Policies with no fund are taken to have had no share of profit so far."
+        ): no_bonus and product.profit_share > 0,
+        Note(
+            "skipped",
+            "Life reinsurance is in the profit test and Solvency II, but not in the journal.",
+        ): product.ceded > 0,
+        Note(
+            "assumed", "The close interpolates the curve; life.spot_rates is for `project` alone."
+        ): terms.conventions.spot_rates == "stepped",
+    }
+    return [note for note, applies in notes.items() if applies]

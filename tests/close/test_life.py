@@ -1,0 +1,243 @@
+"""Life business, from its files to the journal."""
+
+import shutil
+from datetime import date
+
+import polars as pl
+import pytest
+from support import (
+    ROOT,
+    SHARED,
+    append,
+    make_book,
+    needs_shared,
+    read,
+    steps,
+    table,
+    totals,
+    written,
+)
+
+import quarterclose
+from quarterclose.errors import DataError, InputError
+
+pytestmark = pytest.mark.usefixtures("in_line")
+MORTALITY = pl.DataFrame({"age": range(30, 60), "rate": 0.0})
+# No one dies or lapses and nothing is discounted, so every figure can be had by hand.
+SETTINGS = """
+    [economy]
+    discount_rate = 0.0
+    [ifrs17]
+    confidence_level = 0.5
+    [life.products.term]
+    expense = 120
+    initial_expense = 60
+"""
+POLICIES = """
+    policy_id,product,issue_date,age,term,sum_assured,premium,exit_date
+    A,term,2025-01-01,40,1,5000,35,
+    B,term,2025-01-01,40,1,5000,35,{exit}
+    C,term,2025-01-01,40,1,5000,12,
+"""
+
+
+def small_book(folder, settings=SETTINGS, exit="", **files):
+    return make_book(
+        folder,
+        settings,
+        **{"life_policies": POLICIES.format(exit=exit), "mortality": MORTALITY} | files,
+    )
+
+
+def csm(book):
+    return table(book, "life_groups")["csm"].sum()
+
+
+@needs_shared
+@pytest.mark.parametrize("model", ["BasicTerm_ME", "BasicTerm_M"])
+def test_lifelib_through_settings_alone(tmp_path, model):
+    source = SHARED / "life" / "lifelib_basicterm"
+    shutil.copytree(source, tmp_path / "data")
+    settings = (ROOT / "examples" / "lifelib-term" / "quarterclose.toml").read_text()
+    if model == "BasicTerm_M":
+        rates = '[sources.life_premium_rates]\npath = "data/BasicTerm_ME_premium_table.csv"'
+        settings = settings.replace(rates, "").replace("_ME_", "_M_") + "premium_loading = 0.5\n"
+    (tmp_path / "quarterclose.toml").write_text(settings)
+    expenses = pl.col("pv_initial_expenses") + pl.col("pv_expenses")
+    ours = quarterclose.project(tmp_path).select(
+        "pv_premiums", "pv_death_benefits", expenses, "pv_commissions", "pv_net", "premium"
+    )
+    theirs = pl.read_csv(source / f"{model}_pv_results.csv", infer_schema_length=None).to_numpy()[
+        :, 1:
+    ]
+    assert ours.height == 10_000
+    assert abs(ours.to_numpy() - theirs).max() < 1e-6
+
+
+def test_experience_and_assumptions_are_separate_steps(tmp_path):
+    book = small_book(tmp_path, exit="2025-06-30")
+    quarterclose.close(book, "2025Q1")
+    # A and B each make 12 x 25 - 60 = 240; C loses 60 - 12 x 2 = 36.
+    assert csm(book) == pytest.approx(480 * 9 / 12)
+    assert steps(book)["onerous_losses"] == 36
+    assert table(book, "life_onerous").filter("selected")[
+        "onerous_by_count"
+    ].item() == pytest.approx(1 / 3)
+
+    (book / "quarterclose.toml").write_text(SETTINGS.replace("120", "180"))
+    quarterclose.close(book, "2025Q2")
+    # B takes six months at 25 with it; A and C cost 5 more a month.
+    changes = table(book, "life_changes")
+    assert totals(changes, "step", "csm") == pytest.approx(
+        {"experience": -150, "assumptions": -30, "risk_adjustment": 0}
+    )
+    assert csm(book) == pytest.approx((360 - 180) * 6 / 12)
+    assert table(book, "journal").filter(step="onerous_assumptions")["debit"].sum() == 30
+
+    quarterclose.close(book, "2025Q4", start="2025Q3")
+    assert table(book, "balances")["closing"].abs().sum() == 0
+    results = [table(book, "headline", run)["result"][0] for run in quarterclose.runs(book)["run"]]
+    assert sum(results) == pytest.approx(18 * 35 + 12 * 12 - 3 * 60 - 18 * 10 - 12 * 15)
+
+
+def test_a_claim_is_a_liability_until_paid_and_late_cash_is_caught_up(tmp_path):
+    cash = "policy_id,date,incurred_date,kind,amount\nA,2025-01-01,,premium,105\nB,2025-04-20,2025-03-31,Death,5000\n,2025-03-31,,expense,90\n"
+    book = small_book(tmp_path, exit="2025-03-31", life_cash_flows=cash)
+    quarterclose.close(book, "2025Q1")
+    assert table(book, "headline")["lic_pv"][0] == 5000
+    assert steps(book)["current_service"] == 5090
+    append(book, life_cash_flows="C,2025-02-01,,premium,36\n")
+    quarterclose.close(book, "2025Q2")
+    assert table(book, "headline")["lic_pv"][0] == 0
+    assert {name: steps(book)[name] for name in ("claims_paid", "premiums_received")} == {
+        "claims_paid": -5000,
+        "premiums_received": 36,
+    }
+    assert (
+        table(book, "notes")["message"].str.contains("booked in this period: premium 36.00").any()
+    )
+
+
+def test_the_year_to_date_measures_the_year_again(tmp_path):
+    book = small_book(
+        tmp_path,
+        SETTINGS.replace("[ifrs17]", '[ifrs17]\ninterim = "year_to_date"'),
+        exit="2025-06-30",
+    )
+    quarterclose.close(book, "2025Q2", start="2025Q1")
+    # 480 - 150, with twelve months of cover given and six to come.
+    assert csm(book) == pytest.approx(330 * 6 / 18)
+
+
+def test_a_product_joins_a_closed_book_through_equity(tmp_path):
+    book = small_book(tmp_path, SETTINGS + "[life.products.other]\nexpense = 120\n")
+    quarterclose.close(book, "2025Q1")
+    append(book, life_policies="D,other,2024-10-01,40,1,5000,30,\n")
+    (book / "data" / "opening_balances.csv").write_text(
+        "group_id,component,amount\nother/2024/remaining,csm,100\n"
+    )
+    quarterclose.close(book, "2025Q2")
+    assert steps(book, group="other")["transition"] == -6 * 20 + 100
+    assert table(book, "life_groups").filter(segment="other")["csm"].item() == pytest.approx(50)
+
+
+def test_a_fund_that_gains_is_finance_and_its_fee_is_margin(tmp_path):
+    policies = """
+        policy_id,valuation_date,issue_date,age,term,premium,fund
+        U,2024-12-31,2024-07-01,40,1,0,1000
+        U,2025-03-31,2024-07-01,40,1,0,1500
+    """
+    settings = (
+        SETTINGS.partition("[life")[0]
+        + '[life.products.life]\nkind = "unit_linked"\ncharge = 0.1\n'
+    )
+    book = small_book(
+        tmp_path,
+        settings,
+        life_policies=policies,
+        opening_balances="group_id,component,amount\nlife/2024/remaining,csm,40",
+    )
+    quarterclose.close(book, "2025Q1")
+    kept = 0.9**0.25
+    gain = 1500 - 1000 * kept
+    assert table(book, "headline")["finance_expense"][0] == pytest.approx(gain, abs=0.01)
+    assert totals(table(book, "life_changes"), "step", "csm") == pytest.approx(
+        {
+            "variable_fee": gain * (1 - kept),
+            "experience": 0,
+            "assumptions": 0,
+            "risk_adjustment": 0,
+        },
+        abs=1e-6,
+    )
+    with pytest.raises(InputError, match="no rows of life with the valuation_date 2025-06-30"):
+        append(book, life_policies="V,2025-03-31,2025-03-01,40,5,0,10\n")
+        quarterclose.close(book, "2025Q2")
+
+
+def test_the_sample_closes_four_quarters(tmp_path):
+    book = quarterclose.init(tmp_path, "life", 500)
+    settings = book / "quarterclose.toml"
+    settings.write_text(settings.read_text().replace("scenarios = 200", "scenarios = 10"))
+    for run in quarterclose.close(book, "2025Q4", start="2025Q1"):
+        controls = table(book, "controls", run)
+        assert controls["passed"].all() and controls["control"].str.starts_with("Life").sum() == 3
+    assert set(table(book, "groups")["model"]) == {"gmm", "vfa"}
+    paid = pl.read_csv(book / "data" / "life_cash_flows.csv", try_parse_dates=True)
+    premiums = paid.filter(pl.col("date") > date(2025, 9, 30), kind="premium")["amount"].sum()
+    assert steps(book)["premiums_received"] == pytest.approx(premiums, abs=0.2)
+    for view in ("solvency", "guarantees"):
+        assert quarterclose.project(book, view)["best_estimate"].is_finite().all()
+
+
+@pytest.mark.parametrize(
+    ("files", "error", "message"),
+    [
+        ({"mortality": "age,rate\n40,1.5"}, DataError, "row 2: rate is 1.5, outside 0 to 1"),
+        ({"mortality": "age,rate\n41,0.1"}, InputError, "Age 40 in policy year 1 is outside"),
+        ({"mortality": "age,a,b\n40,0.1,0.2"}, InputError, "No mortality table is chosen"),
+        (
+            {"life_policies": "policy_id,product,age,term\nA,wl,40,1"},
+            InputError,
+            "'wl' has no assumptions",
+        ),
+        (
+            {"life_policies": "policy_id,product,age,term,sum_assured\nA,term,40,1,9"},
+            InputError,
+            "1 policy has no premium",
+        ),
+        (
+            {"life_policies": "policy_id,product,age,term\nA,term,40,120.5"},
+            DataError,
+            "term is 120.5",
+        ),
+        (
+            {"settings": SETTINGS + "lapse = [5]"},
+            InputError,
+            "lapse.0' should be less than or equal to 1",
+        ),
+        ({"settings": SETTINGS + "charge = 0.01"}, InputError, "charge does not apply"),
+    ],
+)
+def test_bad_input_is_explained(tmp_path, files, error, message):
+    with pytest.raises(error) as raised:
+        quarterclose.project(small_book(tmp_path, **files))
+    assert message in f"{raised.value} {raised.value.details}"
+
+
+def test_mortality_tables_are_read_wide_or_long(tmp_path):
+    long = read(
+        "mortality", written(tmp_path, "x,duration,qx\n40,1,0.001\n40,2,0.002\n40,Ultimate,0.3%")
+    )
+    wide = read("mortality", written(tmp_path, "Age,0,1,ult\n40,0.001,0.002,0.003"))
+    for each in (long, wide):
+        assert each.rows.select("duration", "rate").rows() == [(0, 0.001), (1, 0.002), (2, 0.003)]
+
+
+def test_non_life_expenses_can_fall_on_each_policy(tmp_path):
+    policies = "policy_id,segment,inception_date,expiry_date,premium\nsmall,home,2025-01-01,2025-12-31,100\nlarge,home,2025-01-01,2025-12-31,1900"
+    settings = "[reserving]\nexpected_loss_ratio = 0.7\n[pricing]\nexpense_ratio = 0.1\nper_policy_share = 0.5"
+    book = make_book(tmp_path, settings, policies=policies)
+    quarterclose.close(book, "2025Q1")
+    # The small one bears 5 + 50 of expenses beside 70 of claims, for 275 more days.
+    assert table(book, "headline")["loss_component"][0] == pytest.approx(25 * 275 / 365, abs=0.01)
