@@ -8,7 +8,13 @@ import polars as pl
 
 from quarterclose.errors import InputError, listing
 from quarterclose.settings.sources import Source
-from quarterclose.tasks.ingestion.discovery import Found
+from quarterclose.tasks.ingestion.corrections.amending import read_corrected
+from quarterclose.tasks.ingestion.corrections.file import (
+    Corrections,
+    find_corrections,
+    read_corrections,
+)
+from quarterclose.tasks.ingestion.discovery import Found, discover
 from quarterclose.tasks.ingestion.reader import read_source
 from quarterclose.tasks.ingestion.request import Request
 from quarterclose.tasks.ingestion.schemas import AMOUNTS
@@ -53,18 +59,37 @@ class Extract:
 
 @step_task("ingest {name}")
 def ingest(scope: Scope, name: str, found: Found) -> Step:
-    extract = Extract(found.files)
-    return scope.run(f"ingest {name}", _ingest, name=name, extract=extract, source=found.source)
+    """Only its own corrections go into an input's key, so the other inputs stay reused."""
+    corrections = None
+    if listed := find_corrections(scope.book, scope.settings):
+        inputs = list(discover(scope.book, scope.settings))
+        corrections = read_corrections(listed, inputs).of(name)
+    return scope.run(
+        f"ingest {name}",
+        _ingest,
+        name=name,
+        extract=Extract(found.files),
+        source=found.source,
+        # A layout may act on whether a key is stated, even at its default.
+        stated=sorted(found.source.model_fields_set),
+        corrections=corrections,
+    )
 
 
-def _ingest(name: str, extract: Extract, source: Source) -> Output:
-    reading = read_source(Request(name, source), extract.files)
+def _ingest(
+    name: str, extract: Extract, source: Source, stated: list[str], corrections: Corrections | None
+) -> Output:
+    request, applied = Request(name, source), {}
+    if corrections:
+        reading, applied["corrections"] = read_corrected(request, extract.files, corrections)
+    else:
+        reading = read_source(request, extract.files)
     extract.require_unchanged()
     if reading.rows.height > SLOW_WRITE_ROWS:
         # The write leaves a core idle for about as long as the judge takes to import.
         Thread(target=import_module, args=["quarterclose.tasks.validation.judge"]).start()
     return Output(
-        {"rows": reading.rows, "faults": reading.faults, "columns": reading.mapping},
+        {"rows": reading.rows, "faults": reading.faults, "columns": reading.mapping, **applied},
         reading.notes,
         hand_on=True,
         facts={
