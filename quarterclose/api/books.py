@@ -11,22 +11,31 @@ from quarterclose.actuarial.periods import (
     parse_valuation_date,
     quarter_label,
 )
+from quarterclose.api.upkeep import verify as verify
 from quarterclose.errors import InputError
 from quarterclose.warehouse.book import Book
 from quarterclose.warehouse.contests import Registry
-from quarterclose.warehouse.database import read_table, run_query
+from quarterclose.warehouse.database import run_query
 from quarterclose.warehouse.runs import Catalogue
 
 RUNS = pl.Schema(
     {"run": pl.String, "as_of": pl.Date, "status": pl.String, "signed_off": pl.Boolean}
     | dict.fromkeys(["signed_by", "opening_run", "started_at", "reason"], pl.String)
+    | {"stands": pl.Boolean, "restates": pl.String, "signed_at": pl.String}
 )
 
 
 def close(
-    book: str | Path, as_of: str | date, start: str | date | None = None, reason: str | None = None
+    book: str | Path,
+    as_of: str | date,
+    start: str | date | None = None,
+    reason: str | None = None,
+    restate: bool = False,
 ) -> list[str]:
-    """Close `as_of`, or every period from `start` to it in order. Returns the runs' ids."""
+    """Close `as_of`, or every period from `start` to it in order. Returns the runs' ids.
+
+    With `restate`, signed periods are restated, and every later closed period is closed again.
+    """
     from quarterclose.flows.connection import connected
     from quarterclose.flows.preflight import preflight
 
@@ -40,14 +49,13 @@ def close(
     with folder.writing():
         preflight(folder, day)
         catalogue = Catalogue(folder)
-        for run in catalogue.completed:
-            if day <= run.as_of <= last:
-                catalogue.require_unlocked(run.as_of)
+        for each in [day, *(each for each in catalogue.periods if day < each <= last)]:
+            catalogue.require_closable(each, reason, restate)
         with connected(folder, "quarterclose.flows.close"):
             from quarterclose.flows.close import close as close_flow
 
             while day <= last:
-                run_ids.append(close_flow(str(folder.root), quarter_label(day), reason))
+                run_ids.append(close_flow(str(folder.root), quarter_label(day), reason, restate))
                 opened = Catalogue(folder).find(run_ids[-1]).manifest["opening_date"]
                 months = month_of(day) - month_of(date.fromisoformat(opened))
                 if (month_of(last) - month_of(day)) % months:
@@ -56,6 +64,8 @@ def close(
                         f"months, which does not lead to {quarter_label(last)}. Change --as-of."
                     )
                 day = months_before(day, -months)
+            for later in (each for each in catalogue.periods if restate and each > last):
+                run_ids.append(close_flow(str(folder.root), quarter_label(later), reason, restate))
     return run_ids
 
 
@@ -71,15 +81,20 @@ def backtest_book(book: str | Path, as_of: date, methods: list[str]) -> pl.DataF
 
 
 def runs(book: str | Path) -> pl.DataFrame:
-    """Every run, oldest first."""
+    """Every run, oldest first. One `stands` for each period, and its status may be stale."""
+    catalogue = Catalogue(Book.open(book))
     rows = [
         run.manifest
         | {
             "as_of": run.as_of,
             "signed_off": run.sign_off is not None,
             "signed_by": (run.sign_off or {}).get("by"),
+            "signed_at": (run.sign_off or {}).get("at"),
+            "stands": catalogue.stands(run),
+            "restates": run.restates,
         }
-        for run in Catalogue(Book.open(book)).runs
+        | ({"status": "stale"} if catalogue.stands(run) and catalogue.is_stale(run) else {})
+        for run in catalogue.runs
     ]
     return pl.DataFrame([[row[name] for name in RUNS] for row in rows], schema=RUNS, orient="row")
 
@@ -96,25 +111,3 @@ def sign_off(book: str | Path, run: str, by: str) -> None:
     folder = Book.open(book)
     with folder.writing():
         Catalogue(folder).sign(run, by)
-
-
-def verify(book: str | Path, run: str | None = None) -> pl.DataFrame:
-    """The `run` and `file` of every altered or missing file, in one run or all. Empty is good."""
-    from quarterclose.warehouse.store import Store
-
-    folder = Book.open(book)
-    catalogue, store = Catalogue(folder), Store(folder.store)
-    faults = []
-    for each in [catalogue.find(run)] if run else catalogue.runs:
-        altered = [each.folder / name for name in each.altered_files()]
-        if each.database not in altered:
-            keys = read_table(each.database, "steps")["key"].unique().sort()
-            altered += [store.path(key) for key in keys if store.find(key) is None]
-        faults += [(each.id, path.relative_to(folder.root).as_posix()) for path in altered]
-    for contest in [] if run else Registry(folder).contests():
-        faults += (
-            []
-            if contest.intact
-            else [(contest.id, contest.database.relative_to(folder.root).as_posix())]
-        )
-    return pl.DataFrame(faults, schema={"run": pl.String, "file": pl.String}, orient="row")

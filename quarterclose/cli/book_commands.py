@@ -11,8 +11,9 @@ import quarterclose
 from quarterclose.cli.check_output import print_check
 from quarterclose.cli.output import Format, FormatOption, print_rows, print_table, printable, say
 from quarterclose.cli.progress import showing_progress
-from quarterclose.errors import DataError, InputError
+from quarterclose.errors import InputError
 
+RESTATEMENT = "restatement_journal.csv"
 BookArgument = Annotated[Path, Argument(help="The book's folder.", show_default=False)]
 
 
@@ -62,11 +63,17 @@ def close(
         str | None, Option("--from", help="First close every period from this one on.")
     ] = None,
     reason: Annotated[str | None, Option(help="Why the close is run, for the record.")] = None,
+    restate: Annotated[
+        bool,
+        Option(
+            "--restate", help="Restate a signed period, and close later ones again. Needs --reason."
+        ),
+    ] = False,
     style: FormatOption = Format.table,
 ) -> None:
     """Close a period: reserves, premiums, IFRS 17 and the pack."""
     with showing_progress("starting Prefect"):
-        run_id = quarterclose.close(book, as_of, start, reason)[-1]
+        run_ids = quarterclose.close(book, as_of, start, reason, restate)
 
     from quarterclose.tasks.reporting import text
     from quarterclose.tasks.reporting.headline import headline_rows
@@ -74,13 +81,20 @@ def close(
     from quarterclose.warehouse.database import read_table
     from quarterclose.warehouse.runs import Catalogue
 
-    run = Catalogue(Book.open(book)).find(run_id)
+    made = list(map(Catalogue(Book.open(book)).find, run_ids))
+    run = made[-1]
     for level, note in text.note_lines(read_table(run.database, "notes")):
         say(f"{level}: {note}")
     figures = read_table(run.database, "headline")
     heading = [text.title(run.manifest), text.subtitle(run.manifest)]
     heading += [text.SIMULATED] if run.manifest["simulated"] else []
     pack = f"The pack is in {run.folder}\nOpen {run.folder / 'report.html'}"
+    for each in made:
+        if each.restates:
+            pack += f"\nRun {each.id} restates {each.restates}: {each.folder / RESTATEMENT}"
+    if (changes := read_table(run.database, "changes")).height:
+        command = f"quarterclose diff {shlex.quote(str(book))} {changes['since'][0]} {run.id}"
+        pack += f"\nTo see what changed: {command}"
     if style is Format.table:
         print(printable("\n".join(["", *heading, ""])))
         rows = headline_rows(figures, most_segments=5)
@@ -133,17 +147,6 @@ def sign_off(
     print(printable(f"Run {run} is signed off by {by}, and its period is locked."))
 
 
-def verify(
-    book: BookArgument, run: Annotated[str | None, Argument(help="The run [every run].")] = None
-) -> None:
-    """Check that no published or stored file has been altered."""
-    faults = quarterclose.verify(book, run)
-    if faults.height:
-        lines = [f"  run {run_id}: {file}" for run_id, file in faults.rows()]
-        raise DataError("These files are altered or missing. Restore them:", "\n".join(lines))
-    print("Every file is as it was written.")
-
-
 def serve(
     book: BookArgument,
     port: Annotated[
@@ -161,4 +164,4 @@ def serve(
     )
 
 
-COMMANDS: list[Callable[..., None]] = [demo, init, check, close, runs, sql, sign_off, verify, serve]
+COMMANDS: list[Callable[..., None]] = [demo, init, check, close, runs, sql, sign_off, serve]

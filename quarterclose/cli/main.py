@@ -9,7 +9,13 @@ from typing import Annotated
 
 import typer
 
-from quarterclose.cli import book_commands, file_commands, life_commands, pricing_commands
+from quarterclose.cli import (
+    audit_commands,
+    book_commands,
+    file_commands,
+    life_commands,
+    pricing_commands,
+)
 from quarterclose.errors import InputError, QuartercloseError
 
 app = typer.Typer(
@@ -20,6 +26,7 @@ app = typer.Typer(
 )
 for command in (
     *book_commands.COMMANDS,
+    *audit_commands.COMMANDS,
     *file_commands.COMMANDS,
     *pricing_commands.COMMANDS,
     *life_commands.COMMANDS,

@@ -8,9 +8,10 @@ from typing import Any
 from prefect.runtime import flow_run
 
 from quarterclose.actuarial.periods import months_before, quarter_label
-from quarterclose.errors import DataError
+from quarterclose.errors import DataError, InputError
 from quarterclose.flows.attempt import Attempt
-from quarterclose.tasks.ifrs17.opening import opening_run
+from quarterclose.tasks.audit.tables import Earlier
+from quarterclose.tasks.ifrs17.opening import Published, opening_run
 from quarterclose.tasks.reporting.task import record_failure
 from quarterclose.tasks.steps import Scope, Step
 from quarterclose.warehouse.contests import Registry
@@ -26,11 +27,22 @@ class Closing(Attempt):
         self.folder = catalogue.next_folder(quarter_label(scope.as_of))
         self.opening_date: date | None = None
         self.opening_run: Run | None = None
+        self.restates = catalogue.signed(scope.as_of)
+        self.corrections: dict[str, str] = {}
 
     def choose_opening(self, months: int) -> Run | None:
         self.opening_date = months_before(self.scope.as_of, months)
         self.opening_run = opening_run(self.catalogue, self.scope.as_of, months)
         return self.opening_run
+
+    def earlier(self) -> Earlier | None:
+        """The run to compare with. Only a restatement cannot do without it."""
+        if self.restates:
+            return Earlier(Published.of(self.restates), is_restated=True)
+        for run in reversed(self.catalogue.of_period(self.scope.as_of)):
+            with suppress(InputError):
+                return Earlier(Published.of(run), is_restated=False)
+        return None
 
     def manifest(self, steps: list[Step]) -> dict[str, Any]:
         settings = self.scope.settings
@@ -41,6 +53,12 @@ class Closing(Attempt):
             "as_of": str(self.scope.as_of),
             "opening_date": self.opening_date and str(self.opening_date),
             "opening_run": self.opening_run and self.opening_run.id,
+            "restates": self.restates and self.restates.id,
+            "relies_on": {
+                path: digest
+                for run in (self.opening_run, self.restates)
+                for path, digest in (run.record_digests() if run else {}).items()
+            },
             "reason": self.reason,
             "started_at": self.started_at,
             "flow_run": flow_run.id,
@@ -49,6 +67,8 @@ class Closing(Attempt):
                 for step in steps
                 if step.task.startswith("ingest ")
             },
+            "corrections": self.corrections or None,
+            "expectations": self.scope.book.expectation_digests(),
             **settings_record(settings),
             "promotions": len(Registry(self.scope.book).promotions()),
             "code_version": code_version(),
@@ -70,5 +90,11 @@ class Closing(Attempt):
             if isinstance(error, DataError) and (self.folder / "rejected_rows.csv").exists():
                 error.details += f"\nEvery such row is in {self.folder / 'rejected_rows.csv'}"
             self.await_recording()
+            raise
+        except BaseException:
+            # Ctrl-C, or a cancellation from Prefect. The user is not kept waiting for the tasks.
+            if not self.folder.exists():
+                with suppress(OSError):
+                    record_failure(self.folder, self.manifest([]), [], "Stopped.", "interrupted")
             raise
         self.await_recording()

@@ -52,7 +52,7 @@ class Basis:
             settings,
             stored_inputs(Scope(book, settings, run.as_of), run),
             Catalogue(book).find(opening) if opening else None,
-            Registry(book).promotions_before(run),
+            Registry(book).promotions_before(run.manifest),
         )
 
     def with_rows(self, book: Book, **rows: pl.DataFrame) -> Self:

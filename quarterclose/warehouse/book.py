@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 from quarterclose.errors import InputError, LockedError
 from quarterclose.settings.load import load_settings
 from quarterclose.settings.model import Settings
-from quarterclose.warehouse.files import PARTIAL, remove
+from quarterclose.warehouse.files import PARTIAL, remove, sha256
 
 SETTINGS_FILE = "quarterclose.toml"
 
@@ -59,6 +59,9 @@ class Book:
 
     def settings(self) -> Settings:
         return load_settings(self.root / SETTINGS_FILE)
+
+    def expectation_digests(self) -> dict[str, str]:
+        return {path.name: sha256(path) for path in sorted(self.root.glob("expectations/*.json"))}
 
     @contextmanager
     def scratch(self, reuse: bool = True) -> Iterator["Book"]:

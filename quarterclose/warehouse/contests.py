@@ -11,7 +11,7 @@ import polars as pl
 from quarterclose.errors import InputError, did_you_mean
 from quarterclose.warehouse.book import Book
 from quarterclose.warehouse.database import read_table, write_tables
-from quarterclose.warehouse.files import read_record, sha256, staged, write_record
+from quarterclose.warehouse.files import read_record, sha256, staged, write_sealed
 from quarterclose.warehouse.runs import MANIFEST, Recorded, now
 
 DATABASE = "models.duckdb"
@@ -64,8 +64,11 @@ class Registry:
         number = int(last[0].stem.rpartition("-")[2]) + 1 if last else 1
         return self.folder / f"{prefix}-{number:03}{suffix}"
 
+    def contest_folders(self) -> list[Path]:
+        return self._numbered("train")
+
     def contests(self) -> list[Contest]:
-        return [Contest.at(folder) for folder in self._numbered("train")]
+        return [Contest.at(folder) for folder in self.contest_folders()]
 
     def contest(self, name: str) -> Contest:
         contests = {each.id: each for each in self.contests()}
@@ -81,7 +84,7 @@ class Registry:
         with staged(folder) as draft:
             draft.mkdir()
             write_tables(draft / DATABASE, tables)
-            write_record(
+            write_sealed(
                 draft / MANIFEST, manifest | {"at": now(), "sha256": sha256(draft / DATABASE)}
             )
         return self.contest(folder.name)
@@ -89,16 +92,16 @@ class Registry:
     def promote(self, segments: list[str], by: str, choice: dict[str, str] | None) -> None:
         """`choice` has contest, frequency and severity. None goes back to fitting at each close."""
         record = {"segments": segments, "by": by, "at": now(), "choice": choice}
-        write_record(self._next("promotion", ".json"), record)
+        write_sealed(self._next("promotion", ".json"), record)
 
     def promotions(self) -> list[Path]:
         return self._numbered("promotion")[: self._most_promotions]
 
-    def promotions_before(self, run: Recorded) -> int:
+    def promotions_before(self, manifest: dict[str, Any]) -> int:
         """How many had been made when a run started. An older manifest tells only the time."""
-        if "promotions" in run.manifest:
-            return int(run.manifest["promotions"])
-        started = run.manifest["started_at"]
+        if "promotions" in manifest:
+            return int(manifest["promotions"])
+        started = manifest["started_at"]
         return sum(read_record(path)["at"] <= started for path in self.promotions())
 
     def promoted(self, segment: str, as_of: date) -> Promotion | None:

@@ -14,6 +14,7 @@ from quarterclose.errors import InputError
 
 FORMAT_VERSION = 1
 PARTIAL = ".partial-"
+SEAL = "record_sha256"
 
 
 @contextmanager
@@ -54,10 +55,33 @@ def sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def _text(record: dict[str, Any]) -> str:
+    return json.dumps({"format_version": FORMAT_VERSION, **record}, indent=1, default=str) + "\n"
+
+
+def _sealed(record: dict[str, Any]) -> dict[str, Any]:
+    return record | {SEAL: hashlib.sha256(_text(record).encode()).hexdigest()}
+
+
 def write_record(path: Path, record: dict[str, Any]) -> None:
-    text = json.dumps({"format_version": FORMAT_VERSION, **record}, indent=1, default=str)
     with staged(path) as draft:
-        draft.write_text(text + "\n", "utf-8")
+        draft.write_text(_text(record), "utf-8")
+
+
+def write_sealed(path: Path, record: dict[str, Any]) -> None:
+    """With a hash of its own text, so that an edit shows. It is no defence against a forger."""
+    write_record(path, _sealed(record))
+
+
+def is_as_sealed(path: Path, must_be_sealed: bool = False) -> bool:
+    """Records from before there were seals pass, unless they `must_be_sealed`."""
+    try:
+        text = path.read_text("utf-8")
+        record = json.loads(text)
+        seal = record.pop(SEAL, None)
+    except (OSError, ValueError, TypeError, AttributeError):
+        return False
+    return text == _text(_sealed(record)) if seal else not must_be_sealed
 
 
 def read_record(path: Path) -> dict[str, Any]:

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from datetime import date
 
+import polars as pl
+
+from quarterclose.actuarial.ifrs17.subledger import Subledger, describe
 from quarterclose.actuarial.periods import month_end, month_of, months_before, quarter_label
 from quarterclose.errors import InputError
 from quarterclose.tasks.ifrs17.carrying import CARRIED, LIFE_CARRIED, ROLLED_CARRIED, YEAR
@@ -51,6 +54,21 @@ class Published:
                 "Restore it from a backup, or close that period again."
             )
         return cls(run, digest)
+
+    @property
+    def tables(self) -> set[str]:
+        return set(table_names(self.run.database))
+
+    def read(self, table: str) -> pl.DataFrame:
+        return read_table(self.run.database, table)
+
+    def subledger_balances(self) -> pl.DataFrame:
+        """The balances with their groups' attributes, and the manual adjustments to them."""
+        groups = self.read("groups")
+        balances, movements = (
+            describe(self.read(name), groups) for name in ("balances", "movements")
+        )
+        return Subledger.of(balances, movements, self.read("adjustments"), self.run.as_of).balances
 
 
 @step_task("open from {run_id}")

@@ -8,7 +8,7 @@ from prefect.context import FlowRunContext
 
 from quarterclose.actuarial.selection.backtest import score
 from quarterclose.tasks.reporting import text
-from quarterclose.tasks.reporting.headline import headline_rows
+from quarterclose.tasks.reporting.headline import FIGURES, headline_rows, whole
 from quarterclose.warehouse.contests import Contest
 from quarterclose.warehouse.database import read_table
 from quarterclose.warehouse.runs import Run
@@ -50,6 +50,28 @@ def publish_close(run: Run) -> None:
         ),
     )
     publish_artifact("controls", "Controls", manifest["simulated"], _table(tables["controls"]))
+    _publish_diff(run)
+
+
+def _publish_diff(run: Run) -> None:
+    """A setting's value is left out: a decision's reason or a source's filter may name a claim."""
+    changes, bridge = (read_table(run.database, name) for name in ("changes", "bridge"))
+    if changes.is_empty() and bridge.is_empty():
+        return
+    amounts = bridge.filter(pl.col("segment").is_null() | (pl.col("amount") != 0))
+    rows = [
+        [segment or "Total", FIGURES[figure], cause, whole(amount)]
+        for segment, figure, cause, amount in amounts.rows()
+    ]
+    since = f"run {changes['since'][0]}" if changes.height else "the period's previous run"
+    publish_artifact(
+        "diff",
+        "Changes since the period's previous run",
+        run.manifest["simulated"],
+        f"### Run {run.id} against {since}",
+        text.markdown_table([["segment", "figure", "cause", "amount"], *rows]),
+        _table(changes.drop("since", "old", "new")),
+    )
 
 
 def publish_backtest(outcomes: pl.DataFrame, run: Run, as_of: date) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from quarterclose.tasks.audit.tables import Earlier, audit_tables
 from quarterclose.tasks.reporting.page import write_page
 from quarterclose.tasks.reporting.results import result_tables, step_tables
 from quarterclose.tasks.reporting.text import write_csv
@@ -14,7 +15,7 @@ from quarterclose.tasks.reporting.workbook import write_workbook
 from quarterclose.tasks.steps import Step, progress, step_task
 from quarterclose.tasks.validation.verdict import write_data_docs
 from quarterclose.warehouse.database import write_tables
-from quarterclose.warehouse.files import sha256, staged, write_record
+from quarterclose.warehouse.files import sha256, staged, write_sealed
 from quarterclose.warehouse.runs import DATABASE, MANIFEST, now
 from quarterclose.warehouse.store import Note
 
@@ -33,27 +34,37 @@ def _run_folder(folder: Path, manifest: dict[str, Any], steps: list[Step]) -> It
             for path in sorted(draft.rglob("*"))
             if path.is_file()
         }
-        write_record(draft / MANIFEST, manifest | {"finished_at": now(), "files": files})
+        write_sealed(draft / MANIFEST, manifest | {"finished_at": now(), "files": files})
 
 
 @step_task("report")
-def report(folder: Path, manifest: dict[str, Any], steps: list[Step], notes: list[Note]) -> None:
+def report(
+    folder: Path,
+    manifest: dict[str, Any],
+    steps: list[Step],
+    notes: list[Note],
+    earlier: Earlier | None = None,
+) -> None:
     progress.debug("report")
     tables = result_tables(steps, notes)
+    tables |= audit_tables(manifest, steps, tables, earlier)
     with _run_folder(folder, manifest | {"status": "completed"}, steps) as draft:
         write_tables(draft / DATABASE, tables)
-        journal = tables["journal"].with_columns(as_of=pl.lit(manifest["as_of"]))
-        if manifest["simulated"]:
-            journal = journal.with_columns(data=pl.lit("simulated"))
-        write_csv(journal, draft / "journal.csv")
+        for name in tables.keys() & {"journal", "restatement_journal"}:
+            journal = tables[name].with_columns(as_of=pl.lit(manifest["as_of"]))
+            if manifest["simulated"]:
+                journal = journal.with_columns(data=pl.lit("simulated"))
+            write_csv(journal, draft / f"{name}.csv")
         write_workbook(draft / "close.xlsx", manifest, tables)
         write_page(draft / "report.html", manifest, tables)
     progress.info("report: written")
 
 
-def record_failure(folder: Path, manifest: dict[str, Any], steps: list[Step], error: str) -> None:
+def record_failure(
+    folder: Path, manifest: dict[str, Any], steps: list[Step], error: str, status: str = "failed"
+) -> None:
     """Keep what explains a failed run: its steps and any rejected rows, but no figures."""
     kept = ("steps", "validation", "findings", "rejected_rows", "reconciliation", "columns_read")
     tables = {name: table for name, table in step_tables(steps).items() if name in kept}
-    with _run_folder(folder, manifest | {"status": "failed", "error": error}, steps) as draft:
+    with _run_folder(folder, manifest | {"status": status, "error": error}, steps) as draft:
         write_tables(draft / DATABASE, tables)

@@ -1,0 +1,82 @@
+"""Part the change between two runs of one period by cause, by valuing each step on the way."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from quarterclose.errors import QuartercloseError
+from quarterclose.flows.revalue import Basis, revalue
+from quarterclose.tasks.audit.bridge import FIGURE, in_order, moved, undivided
+from quarterclose.tasks.audit.causes import (
+    CODE,
+    OPENING,
+    SELECTIONS,
+    input_cause,
+    jointly,
+    setting_cause,
+)
+from quarterclose.tasks.audit.changes import Changes
+from quarterclose.tasks.audit.setting_changes import with_changes
+from quarterclose.tasks.ifrs17.opening import Published
+from quarterclose.tasks.steps import progress
+from quarterclose.warehouse.book import Book
+from quarterclose.warehouse.recorded_settings import settings_from, stated_settings
+from quarterclose.warehouse.store import code_version
+
+
+def bridge_by_cause(
+    book: Book, before: Published, after: Published, changes: Changes
+) -> pl.DataFrame:
+    """Each cause is the change from one valuation to the next, so none is a balancing item."""
+    start, end = before.read("headline"), after.read("headline")
+    if len(changes.causes) < 2:
+        return undivided(start, end, changes.causes)
+    old, new = Basis.of(book, before.run), Basis.of(book, after.run)
+    causes = [cause for cause in changes.causes if cause != CODE]
+    with book.scratch() as scratch:
+
+        def headline(basis: Basis) -> pl.DataFrame:
+            return revalue(scratch, basis, in_line=True, checked=False)["headline"]
+
+        def on_this_code(published: Published, basis: Basis, own: pl.DataFrame) -> pl.DataFrame:
+            if published.run.manifest["code_version"] == code_version():
+                return own
+            progress.info("valuing run %s on this release", published.run.id)
+            return headline(basis)
+
+        first, last = on_this_code(before, old, start), on_this_code(after, new, end)
+        code = (
+            pl.concat([moved(start, first, CODE), moved(last, end, CODE)])
+            .group_by(*FIGURE, "cause", maintain_order=True)
+            .agg(pl.col("amount").sum().round(6))
+        )
+        parts = [code] if CODE in changes.causes or code["amount"].ne(0).any() else []
+        point, pending = first, []
+        for count, cause in enumerate(causes[:-1], 1):
+            pending.append(cause)
+            progress.info("valuing with the new %s", jointly(causes[:count]))
+            try:
+                reached = headline(_between(old, new, changes, causes[:count]))
+            except QuartercloseError as error:
+                # Such as an old decision about an origin that the new data lacks.
+                progress.warning("The change in %s cannot be valued by itself: %s", cause, error)
+                continue
+            parts.append(moved(point, reached, jointly(pending)))
+            point, pending = reached, []
+        parts.append(moved(point, last, jointly([*pending, causes[-1]])))
+    return in_order(pl.concat(parts))
+
+
+def _between(old: Basis, new: Basis, changes: Changes, taken: list[str]) -> Basis:
+    """The old basis, with all that the `taken` causes change in it."""
+    settings = [each for each in changes.settings if setting_cause(each.path) in taken]
+    stated = with_changes(stated_settings(changes.before), settings)
+    inputs = {name: step for name, step in old.inputs.items() if input_cause(name) not in taken}
+    inputs |= {name: step for name, step in new.inputs.items() if input_cause(name) in taken}
+    return replace(
+        old,
+        settings=settings_from(stated, "the two runs together"),
+        inputs={name: inputs[name] for name in new.inputs | old.inputs if name in inputs},
+        opening=(new if OPENING in taken else old).opening,
+        promotions=(new if SELECTIONS in taken else old).promotions,
+    )

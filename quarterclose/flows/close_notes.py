@@ -1,0 +1,46 @@
+"""Warnings about a close's place among the book's other runs."""
+
+from collections.abc import Iterator
+
+from quarterclose.actuarial.periods import quarter_label
+from quarterclose.errors import listing
+from quarterclose.flows.closing import Closing
+from quarterclose.warehouse.runs import Run
+from quarterclose.warehouse.store import Note, library_versions
+
+
+def run_notes(attempt: Closing) -> list[Note]:
+    warnings = [Note("warning", message) for message in _warnings(attempt)]
+    return warnings + _new_libraries(attempt.opening_run)
+
+
+def _warnings(attempt: Closing) -> Iterator[str]:
+    catalogue, as_of, opening = attempt.catalogue, attempt.scope.as_of, attempt.opening_run
+    if attempt.restates:
+        yield (
+            f"This run restates signed run {attempt.restates.id}. "
+            "Post restatement_journal.csv, which is the difference, and not journal.csv."
+        )
+    if later := [quarter_label(day) for day in catalogue.periods if day > as_of]:
+        yield (
+            f"Later closes ({listing(later)}) do not open from this run. "
+            "They are stale until they are closed again."
+        )
+    if opening and catalogue.is_stale(opening):
+        yield f"The opening run, {opening.id}, is stale. Close that period again, and then this."
+    last = catalogue.standing(as_of) or opening
+    if last and last.manifest.get("corrections") and not attempt.corrections:
+        yield f"Run {last.id} had a corrections file. There is none now, so none is applied."
+
+
+def _new_libraries(previous: Run | None) -> list[Note]:
+    """A new XGBoost draws other trees from the same data, which moves the loss component."""
+    before, now = previous.manifest["libraries"] if previous else {}, library_versions()
+    changed = [
+        f"{name} {before[name]} to {now[name]}"
+        for name in now
+        if before.get(name, now[name]) != now[name]
+    ]
+    if not changed:
+        return []
+    return [Note("warning", f"Libraries have changed since the opening close: {listing(changed)}.")]

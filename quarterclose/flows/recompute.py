@@ -1,0 +1,43 @@
+"""Compute a run again from its stored inputs alone, and compare the results."""
+
+from collections.abc import Iterator
+
+from quarterclose.flows.revalue import Basis, revalue
+from quarterclose.tasks.audit.agreement import disagreement
+from quarterclose.tasks.ifrs17.opening import Published
+from quarterclose.tasks.steps import progress
+from quarterclose.warehouse.book import Book
+from quarterclose.warehouse.database import read_table, write_tables
+from quarterclose.warehouse.runs import DATABASE, Run
+from quarterclose.warehouse.store import code_version
+
+# These tell of the run itself and of the runs before it, and hold no valuation.
+UNCOMPARED = {
+    "_format",
+    "steps",
+    "notes",
+    "corrections",
+    "changes",
+    "bridge",
+    "restatement_journal",
+}
+JUDGED = {"validation", "findings", "rejected_rows"}
+
+
+def disagreements(book: Book, run: Run) -> Iterator[str]:
+    published, skipped = Published.of(run), set(UNCOMPARED)
+    if run.manifest["code_version"] != code_version():
+        progress.warning("Run %s was made by another release, whose results may differ.", run.id)
+    if run.manifest.get("expectations", {}) != book.expectation_digests():
+        progress.warning("The book's expectations have changed, so validation is not compared.")
+        skipped |= JUDGED
+    with book.scratch(reuse=False) as scratch:
+        tables = revalue(scratch, Basis.of(book, run), in_line=True, checked=False)
+        # Through DuckDB, so that both sides have the types that it stores.
+        database = (scratch.scratch_store or book.store) / DATABASE
+        write_tables(database, tables)
+        for name in sorted(published.tables - skipped):
+            if name not in tables:
+                yield f"recomputed, there is no table {name}"
+            elif how := disagreement(published.read(name), read_table(database, name)):
+                yield f"recomputed, table {name} {how}"

@@ -1,0 +1,1 @@
+"""What changed between runs, what a restatement posts, and what stands behind a figure."""

@@ -1,0 +1,61 @@
+"""The result tables that set a run beside its corrections and its period's earlier runs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from quarterclose.actuarial.ifrs17.restatement import difference, journal_lines, opening_lines
+from quarterclose.tasks.audit.bridge import BRIDGE, undivided
+from quarterclose.tasks.audit.changes import CHANGES, Changes
+from quarterclose.tasks.ifrs17.opening import Published
+from quarterclose.tasks.ingestion.corrections.amending import APPLIED
+from quarterclose.tasks.steps import Step
+
+Tables = dict[str, pl.DataFrame]
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """The run of the same period that a close is compared with, and whether it restates it."""
+
+    published: Published
+    is_restated: bool
+
+
+def audit_tables(
+    manifest: dict[str, Any], steps: list[Step], results: Tables, earlier: Earlier | None
+) -> Tables:
+    inputs = {
+        step.task.removeprefix("ingest "): step for step in steps if step.task.startswith("ingest ")
+    }
+    applied = [
+        step.table("corrections").read() for step in inputs.values() if "corrections" in step.tables
+    ]
+    tables = {
+        "corrections": pl.concat([APPLIED.to_frame(), *applied]).sort(
+            "corrections_row", maintain_order=True
+        ),
+        "changes": CHANGES.to_frame(),
+        "bridge": BRIDGE.to_frame(),
+    }
+    if earlier is None:
+        return tables
+    before = earlier.published
+    changes = Changes(steps[0].scope.book, before.run.manifest, manifest, inputs)
+    tables["changes"] = changes.table()
+    tables["bridge"] = undivided(before.read("headline"), results["headline"], changes.causes)
+    if earlier.is_restated:
+        tables["restatement_journal"] = _restatement(before, manifest, results)
+    return tables
+
+
+def _restatement(signed: Published, manifest: dict[str, Any], results: Tables) -> pl.DataFrame:
+    old, new = [journal_lines(signed.read("journal"))], [journal_lines(results["journal"])]
+    # A first close values its own opening, which no earlier period's journal can put right.
+    if None in (signed.run.manifest["opening_run"], manifest["opening_run"]):
+        old.append(opening_lines(signed.read("trial_balance")))
+        new.append(opening_lines(results["trial_balance"]))
+    return difference(old, new).with_columns(
+        restates=pl.lit(signed.run.id), reason=pl.lit(manifest["reason"], pl.String)
+    )

@@ -1,0 +1,1 @@
+"""From a reported figure back to its steps and source rows."""

@@ -1,0 +1,115 @@
+"""The source rows behind a figure. Each set is checked against the published amount it supports."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from quarterclose.tasks.audit.tracing.figures import AMOUNTS, Figure, require_tie
+from quarterclose.tasks.audit.tracing.rows import WHERE, SourceRows
+from quarterclose.tasks.audit.tracing.topics import LABELS, PAID, Measure, measures_of
+
+# `share` is the part of a row that is allocated to a group. A row with no amount adds to nothing.
+SOURCES = pl.Schema(
+    dict.fromkeys(["segment", "item", "source", "file"], pl.String)
+    | {"row": pl.Int64, "record": pl.String, "share": pl.Float64, "amount": pl.Float64}
+)
+AMOUNT, GROUP = pl.col("amount"), pl.col("group_id")
+MEASURED_INPUTS = {"policies", "claims", "triangles", "control_totals"}
+
+
+def support(rows: SourceRows, figure: Figure) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The supported `AMOUNTS`, in each segment's own currency, and their `SOURCES`."""
+    run, totals, parts = rows.run, [], [SOURCES.to_frame()]
+    # A treaty is measured from the whole of its segment.
+    issued = run.read("groups").filter(held=False)["group_id"]
+    group = figure.group if figure.group in issued else None
+    wanted = [(measure, group, "") for measure in measures_of(figure.topics)]
+    if group and PAID in measures_of(figure.topics):
+        # A group's reserve is a share of its segment's, which every payment there went into.
+        wanted.append((PAID, None, ", in the whole segment"))
+    for segment in figure.segments if "incurred_claims" in run.tables else []:
+        for measure, within, suffix in wanted:
+            trace = _payments if measure[0] == "paid" else _cover
+            stated, found = trace(rows, measure, segment, within, figure.origin)
+            found, item = found.filter(AMOUNT != 0), _label(rows, measure) + suffix
+            added, size = found.select(AMOUNT.sum(), size=AMOUNT.abs().sum()).row(0)
+            require_tie(f"The source rows of {item} in segment {segment}", stated, added, size)
+            if found.height:
+                totals.append((segment, item, stated))
+                parts.append(found.with_columns(item=pl.lit(item)).sort("source", "file", "row"))
+    if measures_of(figure.topics):
+        parts += _also_read(rows, figure)
+    every = pl.concat(parts, how="diagonal_relaxed").select(SOURCES.names())
+    return pl.DataFrame(totals, schema=AMOUNTS, orient="row"), every
+
+
+def _label(rows: SourceRows, measure: Measure) -> str:
+    name, span = measure
+    day = rows.opens if span in ("since", "up to") else ""
+    return f"{LABELS.get(name, name.replace('_', ' '))} {span} {day}".strip()
+
+
+def _amount(measure: Measure) -> pl.Expr:
+    name, span = measure
+    total, before = pl.col(name), pl.col(f"{name}_before")
+    return {"since": total - before, "up to": before}.get(span, total).alias("amount")
+
+
+def _payments(
+    rows: SourceRows, measure: Measure, segment: str, group: str | None, origin: str | None
+) -> tuple[float, pl.DataFrame]:
+    stated = rows.run.read("incurred_claims").filter(segment=segment).with_columns(_amount(measure))
+    found = rows.payments.filter(segment=segment).with_columns(_amount(measure))
+    if origin:
+        month = rows.run.read("triangles").filter(segment=segment, origin=origin)["origin_month"][0]
+        selected = rows.run.read("reserves").filter(segment=segment, origin=origin, selected=True)
+        return selected["paid"].item(), found.filter(origin_month=month)
+    if group is None:
+        return float(stated["amount"].sum()), found
+    # The shares below come from the groups' amounts, so the whole segment must tie first.
+    added, size = found.select(AMOUNT.sum(), size=AMOUNT.abs().sum()).row(0)
+    require_tie(f"The payments of segment {segment}", float(stated["amount"].sum()), added, size)
+    stated, traced = stated.filter(group_id=group), found.filter(group_id=group)
+    allocated = (
+        pl.concat(
+            [stated.select("origin_month", AMOUNT), traced.select("origin_month", -AMOUNT)],
+            how="vertical_relaxed",
+        )
+        .group_by("origin_month")
+        .agg(allocated=AMOUNT.sum())
+        .filter(pl.col("allocated").abs() > 1e-7)
+    )
+    shared = (
+        found.filter(GROUP.is_null())
+        .join(allocated, on="origin_month")
+        .with_columns(share=pl.col("allocated") / AMOUNT.sum().over("origin_month"))
+        .filter(pl.col("share").is_finite())
+        .with_columns(AMOUNT * pl.col("share"))
+    )
+    return float(stated["amount"].sum()), pl.concat([traced, shared], how="diagonal")
+
+
+def _cover(
+    rows: SourceRows, measure: Measure, segment: str, group: str | None, _origin: str | None
+) -> tuple[float, pl.DataFrame]:
+    is_cash = measure[0] == "premiums_received" and "receipts" in rows.inputs
+    chosen = (pl.col("segment") == segment) & ((GROUP == group) if group else True)
+    # Cash ahead of cover is held in a group with no contracts yet.
+    stated = rows.run.read("remaining_coverage").join(rows.contracts, on="group_id", how="semi")
+    if (stated := stated.filter(chosen)).is_empty():
+        return 0.0, SOURCES.to_frame()
+    found = (rows.receipts if is_cash else rows.cover(segment)).filter(chosen)
+    total = stated.select(_amount(measure).sum()).item()
+    return total, found.select(*WHERE, "segment", _amount(measure))
+
+
+def _also_read(rows: SourceRows, figure: Figure) -> Iterator[pl.DataFrame]:
+    """Rows of any other input that name the group or segment. A model stands between."""
+    groups = rows.run.read("groups").filter(pl.col("segment").is_in(figure.segments))
+    groups = groups.filter(group_id=figure.group) if figure.group else groups
+    for name in (each for each in rows.inputs if each not in MEASURED_INPUTS):
+        used = rows.used(name)
+        if on := next((each for each in ("group_id", "segment") if each in used.columns), None):
+            owners = groups.select(on, owner="segment").unique()
+            found = rows.placed(name, used).join(owners, on=on, maintain_order="left")
+            yield found.select(*WHERE, segment="owner", item=pl.lit("also read"))
