@@ -10,6 +10,8 @@ INPUTS = {
     "yield_curve": ASSUMPTIONS,
     "inflation": ASSUMPTIONS,
     "exchange_rates": ASSUMPTIONS,
+    "mortality": ASSUMPTIONS,
+    "life_premium_rates": ASSUMPTIONS,
     "opening_balances": OPENING,
 }
 # By a setting's longest matching path. Any other setting is an assumption.

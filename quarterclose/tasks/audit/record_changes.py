@@ -16,6 +16,7 @@ KEYS = {
     "claims": ["claim_id", "transaction_date"],
     "triangles": ["segment", "origin", "lag"],
     "yield_curve": ["date", "currency", "maturity"],
+    "life_policies": ["policy_id", "valuation_date"],
 }
 COUNTS = ["added", "removed", "changed"]
 
@@ -30,6 +31,12 @@ def record_label(key: list[str]) -> pl.Expr:
     """As the corrections file names a record."""
     pairs = (f"{name}=" + pl.col(name).cast(pl.String) for name in key)
     return pl.concat_str(pairs, separator="; ", ignore_nulls=True)
+
+
+def segment_of(columns: list[str]) -> pl.Expr:
+    """A life product is a segment."""
+    named = [name for name in ("segment", "product") if name in columns]
+    return pl.col(named[0]) if named else pl.lit(None, pl.String)
 
 
 def place_label(places: list[str]) -> pl.Expr:
@@ -56,7 +63,7 @@ class RecordChanges:
         self.was, self.now, self.removed, self.added = was, now, old, new
 
     def _segment(self) -> pl.Expr:
-        return pl.col("segment") if "segment" in self.fields else pl.lit(None, pl.String)
+        return segment_of(self.fields)
 
     def counts(self) -> pl.DataFrame:
         """A row a segment."""

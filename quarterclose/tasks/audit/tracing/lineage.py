@@ -50,7 +50,7 @@ def settings_behind(run: Published, steps: pl.DataFrame) -> pl.DataFrame:
         own, source = book["segments"].get(segment, {}), task.removeprefix("ingest ")
         sections = {
             name: book[name] | own.get(name, {}) if isinstance(book[name], dict) else book[name]
-            for name in SETTINGS.get(task, task.split()[:1])
+            for name in SETTINGS.get(task, task.split())
             if name in book
         } | {"sources": {source: book["sources"].get(source)}}
         if "reinsurance" in sections:

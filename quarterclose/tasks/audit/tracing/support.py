@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from quarterclose.tasks.audit.record_changes import segment_of
 from quarterclose.tasks.audit.tracing.figures import AMOUNTS, Figure, require_tie
 from quarterclose.tasks.audit.tracing.rows import WHERE, SourceRows
 from quarterclose.tasks.audit.tracing.topics import LABELS, PAID, Measure, measures_of
@@ -109,7 +110,9 @@ def _also_read(rows: SourceRows, figure: Figure) -> Iterator[pl.DataFrame]:
     groups = groups.filter(group_id=figure.group) if figure.group else groups
     for name in (each for each in rows.inputs if each not in MEASURED_INPUTS):
         used = rows.used(name)
-        if on := next((each for each in ("group_id", "segment") if each in used.columns), None):
-            owners = groups.select(on, owner="segment").unique()
-            found = rows.placed(name, used).join(owners, on=on, maintain_order="left")
-            yield found.select(*WHERE, segment="owner", item=pl.lit("also read"))
+        on = "group_id" if "group_id" in used.columns else "segment"
+        found = rows.placed(name, used).with_columns(segment=segment_of(used.columns))
+        found = found.join(
+            groups.select(on, owner="segment").unique(), on=on, maintain_order="left"
+        )
+        yield found.select(*WHERE, segment="owner", item=pl.lit("also read"))
