@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from quarterclose.actuarial.periods import quarter_label
 from quarterclose.errors import listing
 from quarterclose.flows.closing import Closing
+from quarterclose.tasks.audit.setting_changes import setting_changes
+from quarterclose.warehouse.recorded_settings import settings_record, stated_settings
 from quarterclose.warehouse.runs import Run
 from quarterclose.warehouse.store import Note, library_versions
 
@@ -21,6 +23,11 @@ def _warnings(attempt: Closing) -> Iterator[str]:
             f"This run restates signed run {attempt.restates.id}. "
             "Post restatement_journal.csv, which is the difference, and not journal.csv."
         )
+        # The settings may have moved on for later periods since this one was signed.
+        today = stated_settings(settings_record(attempt.scope.settings))
+        if changed := setting_changes(stated_settings(attempt.restates.manifest), today):
+            names = listing(".".join(each.path) for each in changed)
+            yield f"These settings differ from the signed run's, and are restated too: {names}."
     if later := [quarter_label(day) for day in catalogue.periods if day > as_of]:
         yield (
             f"Later closes ({listing(later)}) do not open from this run. "
