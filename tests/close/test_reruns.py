@@ -260,6 +260,22 @@ def test_records_are_matched_by_content_then_key_then_id():
     ]
 
 
+def test_a_sort_that_changes_a_day_s_last_case_reserve_is_listed():
+    old = pl.DataFrame(
+        {
+            "claim_id": list("AABB"),
+            "transaction_date": 1,
+            "paid": [1.0, 2.0, 3.0, 4.0],
+            "case_reserve": [9.0, 7.0, 5.0, None],
+        }
+    ).with_columns(file=0, row=pl.int_range(2, 6))
+    changes = RecordChanges("claims", old, old.reverse())
+    assert changes.counts()["changed"].to_list() == [1]
+    assert changes.table(["old"], ["new"]).select("change", "record", "old", "new").rows() == [
+        ("reordered", "claim_id=A; transaction_date=1", "7.0", "9.0")
+    ]
+
+
 def test_prefect_is_told_totals_only(corrected, monkeypatch):
     artifacts, told = import_module("quarterclose.tasks.reporting.artifacts"), {}
     monkeypatch.setattr(

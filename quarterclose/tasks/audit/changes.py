@@ -8,6 +8,7 @@ import polars as pl
 from quarterclose.tasks.audit.causes import (
     CAUSES,
     CODE,
+    DATA,
     OPENING,
     SELECTIONS,
     input_cause,
@@ -70,9 +71,10 @@ class Changes:
         parts = [CHANGES.to_frame()]
         for name, changes in self.inputs.items():
             counts = changes.counts() if changes else pl.DataFrame({"new": ["no longer stored"]})
+            cause = input_cause(name) if counts.height else DATA
             if counts.is_empty():
                 counts = pl.DataFrame(dict.fromkeys(COUNTS, 0) | {"new": "only order or layout"})
-            described = {"cause": input_cause(name), "kind": "records", "name": name}
+            described = {"cause": cause, "kind": "records", "name": name}
             parts.append(counts.with_columns(**{k: pl.lit(v) for k, v in described.items()}))
         columns = dict.fromkeys(["cause", "kind", "name", "segment", "old", "new"], pl.String)
         parts.append(pl.DataFrame(list(self._others()), schema=columns, orient="row"))

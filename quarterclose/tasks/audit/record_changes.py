@@ -1,5 +1,6 @@
 """The records added, removed and changed between two readings of an input."""
 
+import numpy as np
 import polars as pl
 
 from quarterclose.actuarial.cover import FACTOR_PREFIX
@@ -53,7 +54,15 @@ class RecordChanges:
         )
         self.source, self.key = source, key_of(source, schema)
         self.fields = [name for name in schema if name not in PLACE]
-        old, new = _unmatched(old, new, self.fields)
+        whole, (old, new, moved) = (old, new), _unmatched(old, new, self.fields)
+        # Only for claims does the order of rows say anything.
+        self.reordered = new.clear()
+        if source == "claims":
+            days = whole[1].select(self.key)[moved]
+            ties = days.filter(days.hash_rows().is_duplicated())
+            self.reordered = _reordered(
+                *whole, ties.join(pl.concat([old, new]), on=self.key, how="anti")
+            )
         was, now, old, new = _paired(old, new, self.key)
         first = SCHEMAS.get(source, {}).get(self.key[0])
         if first and first.kind == "id":
@@ -67,9 +76,10 @@ class RecordChanges:
 
     def counts(self) -> pl.DataFrame:
         """A row a segment."""
+        changed = pl.concat([self.now, self.reordered], how="diagonal")
         parts = (
             rows.with_columns(segment=self._segment(), **{name: 1}).select("segment", name)
-            for name, rows in zip(COUNTS, (self.added, self.removed, self.now), strict=True)
+            for name, rows in zip(COUNTS, (self.added, self.removed, changed), strict=True)
         )
         every = pl.concat(parts, how="diagonal").group_by("segment")
         return every.agg(pl.col(COUNTS).sum().cast(pl.Int64)).sort("segment")
@@ -96,6 +106,14 @@ class RecordChanges:
                     new=new.cast(pl.String),
                 ).filter(old.ne_missing(new))
             )
+        if self.reordered.height:
+            parts.append(
+                described(self.reordered, "reordered", new_places).with_columns(
+                    field=pl.lit("case_reserve"),
+                    old=self.reordered["was"].cast(pl.String),
+                    new=self.reordered["case_reserve"].cast(pl.String),
+                )
+            )
         floats = [name for name in self.fields if self.was.schema[name].is_float()]
         money = AMOUNTS.get(self.source) or next(reversed(floats), None)
         for rows, change, side, places in (
@@ -114,8 +132,8 @@ class RecordChanges:
 
 def _unmatched(
     old: pl.DataFrame, new: pl.DataFrame, fields: list[str]
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Each side's rows that the other lacks, counting repeats."""
+) -> tuple[pl.DataFrame, pl.DataFrame, pl.Series]:
+    """Each side's rows that the other lacks, counting repeats; and the new rows out of place."""
     sides = [
         each.select(fields).hash_rows().alias("hash").to_frame().with_row_index("at")
         for each in (old, new)
@@ -128,12 +146,42 @@ def _unmatched(
             pl.concat([each.head(shared).filter(differs), each.slice(shared)]).reverse()
             for each in sides
         ]
-    first, second = (_numbered(each, ["hash"]) for each in sides)
+    # Only the hashes that one side has more often need numbering.
+    ordered = [np.sort(each["hash"].to_numpy()) for each in sides]
+    uneven = pl.Series(np.concatenate([_surplus(*ordered), _surplus(*ordered[::-1])])).implode()
+    first, second = (
+        _numbered(each.filter(pl.col("hash").is_in(uneven)), ["hash"]) for each in sides
+    )
     on = ["hash", "_repeat"]
     return (
         old[first.join(second, on=on, how="anti")["at"].sort()],
         new[second.join(first, on=on, how="anti")["at"].sort()],
+        sides[1]["at"],
     )
+
+
+def _surplus(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+    """The values that one sorted array has more often than another."""
+
+    def count(within: np.ndarray) -> np.ndarray:
+        return np.searchsorted(within, ours, "right") - np.searchsorted(within, ours)
+
+    return ours[count(ours) > count(theirs)]
+
+
+def _reordered(old: pl.DataFrame, new: pl.DataFrame, ties: pl.DataFrame) -> pl.DataFrame:
+    """Each row that now sets its claim's case reserve for the day, which `was` another's."""
+    day = KEYS["claims"]
+    if ties.is_empty():
+        return new.clear()
+    was, now = (
+        each.join(ties, on=day, how="semi", maintain_order="left")
+        .drop_nulls("case_reserve")
+        .unique(day, keep="last", maintain_order=True)
+        for each in (old, new)
+    )
+    both = now.join(was.select(*day, was="case_reserve"), on=day, maintain_order="left")
+    return both.filter(pl.col("case_reserve") != pl.col("was"))
 
 
 def _numbered(rows: pl.DataFrame, key: list[str]) -> pl.DataFrame:
