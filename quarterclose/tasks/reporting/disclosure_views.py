@@ -2,8 +2,8 @@
 
 import polars as pl
 
+from quarterclose.tasks.reporting.formats import label
 from quarterclose.tasks.reporting.schedules import Schedule
-from quarterclose.tasks.reporting.views import label
 
 SIDES = {"issued": "contracts issued", "held": "reinsurance held", "net": "net of reinsurance"}
 BLOCKS = {

@@ -1,7 +1,7 @@
 """A table as an accountant lays it out: headings, lines and totals, in the book's currency."""
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import polars as pl
 
@@ -31,10 +31,14 @@ class Schedule:
         """A line that sums `rows` by column. With no rows, only a total is shown."""
         if rows.is_empty() and style != "total":
             return
-        amount = pl.col("amount").sum().cast(pl.Float64)
-        sums = dict(rows.group_by("column").agg(amount).rows()) | {"*": rows.select(amount).item()}
+        # A line has a handful of rows, which Python adds sooner than Polars can plan to.
+        sums: dict[str, Any] = {}
+        for column, amount in zip(rows["column"].to_list(), rows["amount"].to_list(), strict=True):
+            for name in (column, "*"):
+                sums[name] = sums.get(name, 0) + amount
         nil = 0.0 if rows.is_empty() else None
-        self.lines.append(Line(style, label, [sums.get(name, nil) for name in self.columns]))
+        values = [float(sums[name]) if name in sums else nil for name in self.columns]
+        self.lines.append(Line(style, label, values))
 
     def text(self, value: float | None) -> str:
         """Negatives in brackets, and a dash for nil."""

@@ -16,11 +16,12 @@ AMOUNTS = ONE_WAY.names()[2:]
 
 def one_way(rows: Experience, predicted: Floats) -> pl.DataFrame:
     """A null factor is the quarter in which cover began. `std_error` is of actual less expected,
-    from the rows' own squared residuals."""
+    for Poisson counts or gamma amounts, with the dispersion of all the rows' residuals."""
     expected = predicted * rows.weight
-    amounts = pl.DataFrame(
-        [rows.weight, rows.actual, expected, (rows.actual - expected) ** 2], AMOUNTS, orient="col"
-    )
+    variance = expected * predicted if rows.target == "severity" else expected
+    if total := variance.sum():
+        variance = variance * ((rows.actual - expected) ** 2).sum() / total
+    amounts = pl.DataFrame([rows.weight, rows.actual, expected, variance], AMOUNTS, orient="col")
     frames = [ONE_WAY.to_frame()]
     if rows.day is not None:
         day = pl.Series(rows.day).cast(pl.Date)

@@ -1,0 +1,1 @@
+"""report.html: its tables, charts and sections."""

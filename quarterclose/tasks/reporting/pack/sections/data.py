@@ -1,0 +1,40 @@
+"""Controls and data quality."""
+
+from typing import Any
+
+from quarterclose.tasks.reporting.close import Close, Row, grouped
+from quarterclose.tasks.reporting.pack.tables import badge
+from quarterclose.tasks.validation.rules import RULES
+
+TITLE = "Controls and data"
+EXAMPLES = 3
+
+
+def context(close: Close) -> dict[str, Any]:
+    rules = [_rule(row) for row in close.rows("validation")]
+    controls = [
+        row | {"state": badge("Holds", "good") if row["passed"] else badge("Fails", "bad")}
+        for row in sorted(close.rows("controls"), key=lambda row: row["passed"])
+    ]
+    findings = []
+    if close.has("findings"):
+        first = close.tables["findings"].group_by("source", "rule", maintain_order=True)
+        findings = first.head(EXAMPLES).to_dicts()
+    return {
+        "controls": controls,
+        "rules": rules,
+        "broken": [row for row in rules if row["outcome"] != "passed"],
+        "findings": findings,
+        "rows": [
+            {"source": source, "measure": measure}
+            | {row["status"]: row[measure.lower()] for row in own}
+            for source, own in grouped(close.rows("reconciliation"), "source").items()
+            for measure in ("Rows", "Amount")
+        ],
+    }
+
+
+def _rule(row: Row) -> Row:
+    rule, outcome = RULES.get(row["rule"]), row["outcome"]
+    tone = {"passed": "good", "failed": "bad"}.get(outcome, "watch")
+    return row | {"expects": rule and rule.expects, "state": badge(outcome.capitalize(), tone)}

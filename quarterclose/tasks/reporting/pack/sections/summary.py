@@ -1,0 +1,71 @@
+"""The first screen: figures against the last close, their movement, checks and open matters."""
+
+from typing import Any
+
+from quarterclose.tasks.reporting import attention, comparison, views
+from quarterclose.tasks.reporting.close import Close, Row, difference
+from quarterclose.tasks.reporting.headline import FIGURES
+from quarterclose.tasks.reporting.pack.movements import waterfall
+
+TITLE = "Summary"
+TILES = ["liability", "reserve", "revenue", "result"]
+TONES = {"Failed": "bad", "Warning": "watch", "Approve": "ask", "Review": "ask"}
+# About what the first screen has room for.
+MOST_LINES, LINE_LENGTH = 10, 78
+BY_SEGMENT = ["reserve", "liability", "change", "loss_component", "reinsurance_asset"]
+BY_SEGMENT += ["revenue", "service_expense", "result"]
+
+
+def context(close: Close) -> dict[str, Any]:
+    figures = {row["name"]: row for row in comparison.figures(close)}
+    # With no revenue there is no result, and the expense is the next best thing to show.
+    measured = [name for name in (*TILES, "service_expense", "lic_ra") if name in figures]
+    matters = attention.matters(close, views.pricing_view(close))
+    return {
+        "figures": figures.values(),
+        "tiles": [figures[name] for name in measured if figures[name]["now"] is not None][:4],
+        "is_first": not close.has("previous_headline"),
+        "waterfall": waterfall(
+            "Movement in the insurance contract liability",
+            comparison.liability_walk(close),
+            (570, 250),
+        ),
+        "matters": matters,
+        "fitting": _fitting(matters),
+        "tones": TONES,
+        "segments": _segments(close),
+        "by_segment": ["segment", *BY_SEGMENT],
+        "headers": FIGURES | {"change": "Change since opening"},
+        **_checks(close),
+    }
+
+
+def _fitting(matters: list[attention.Matter]) -> int:
+    lines = 0.0
+    for place, matter in enumerate(matters):
+        lines += len(matter.text) // LINE_LENGTH + 1.3
+        if place and lines > MOST_LINES:
+            return place
+    return len(matters)
+
+
+def _segments(close: Close) -> list[Row]:
+    total, *segments = (
+        row | {"change": difference(row["liability"], row["opening_liability"])}
+        for row in close.rows("headline")
+    )
+    segments.sort(key=lambda row: -abs(row["liability"]))
+    return [*segments, total | {"segment": "Whole book"}] if len(segments) > 1 else []
+
+
+def _checks(close: Close) -> dict[str, Any]:
+    controls, rules = close.rows("controls"), close.rows("validation")
+    rows = {"read": 0, "used": 0, "quarantined": 0, "later": 0}
+    for row in close.rows("reconciliation"):
+        rows[row["status"]] += row["rows"]
+    return {
+        "controls": (sum(row["passed"] for row in controls), len(controls)),
+        "rules": (sum(row["outcome"] == "passed" for row in rules), len(rules)),
+        "rows": rows,
+        "confidence": next((row["confidence_level"] for row in close.rows("entity_risk")), None),
+    }

@@ -1,0 +1,198 @@
+"""One segment's reserving exhibits."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+
+from quarterclose.actuarial.arrays import Floats
+from quarterclose.tasks.reporting import views
+from quarterclose.tasks.reporting.close import Close, Row, column, grouped, ratio, totals
+from quarterclose.tasks.reporting.development import Development
+from quarterclose.tasks.reporting.formats import label
+from quarterclose.tasks.reporting.pack import heat_maps
+from quarterclose.tasks.reporting.pack.charts import TONES, Series, chart
+from quarterclose.tasks.reporting.pack.tables import badge
+
+# Older origins are summed in tables, and left out of the charts of what is still moving.
+MOST_ORIGINS, RECENT, MOST_CURVES = 20, 12, 40
+
+
+def segment_reserves(close: Close, segment: str, backtest: list[Row]) -> dict[str, Any]:
+    methods, origins = views.reserves_by_origin(close, segment)
+    development = Development.of(close, segment)
+    triangle = development.triangle
+    premiums = dict(zip(triangle.origins, triangle.premium.tolist(), strict=True))
+    for row in origins:
+        row["loss_ratio"] = ratio(row["ultimate"], premiums.get(row["origin"]))
+    total = views.reserves_total(close, segment, methods, origins)
+    total["loss_ratio"] = close.of("reserve_summary", segment)[0]["loss_ratio"]
+    experience, residuals = close.of("actual_vs_expected", segment), _residuals(close, segment)
+    return {
+        "name": close.named(segment),
+        "estimates": [_ultimates(origins, experience), _methods(methods, origins[-RECENT:])],
+        "origins": [*_with_older_summed(origins, methods), total],
+        "columns": list(origins[-1]),
+        "curves": _curves(development, origins),
+        "heat_maps": _heat_maps(development, residuals),
+        "is_cut": max(triangle.paid.shape) > heat_maps.MOST_ORIGINS,
+        "experience": _experience(experience[-RECENT:]),
+        "residuals": heat_maps.residual_map(triangle.origins, triangle.ages.tolist(), residuals),
+        "backtest": [row | {"method": label(row["method"])} for row in backtest],
+        "backtest_chart": _backtest(close.of("reserve_backtest", segment)),
+        "tests": [
+            row | {"test": label(row["test"]), "finding": _finding(row["significant"])}
+            for row in close.of("diagnostics", segment)
+        ],
+        "weights": _across(close.of("auto_weights", segment), "part", "weight", "_share"),
+        "layers": _across(close.of("reserve_layers", segment), "layer", "reserve", ""),
+    }
+
+
+def _finding(significant: bool) -> Markup:
+    return badge("Outside the range", "watch") if significant else badge("Within", "good")
+
+
+def _across(rows: list[Row], name: str, value: str, suffix: str) -> list[Row]:
+    return [
+        {"origin": origin} | {row[name] + suffix: row[value] for row in own}
+        for origin, own in grouped(rows, "origin").items()
+    ]
+
+
+def _with_older_summed(origins: list[Row], methods: list[str]) -> list[Row]:
+    if len(origins) <= MOST_ORIGINS:
+        return origins
+    older, newer = origins[: 1 - MOST_ORIGINS], origins[1 - MOST_ORIGINS :]
+    sums = totals(older, "paid", *methods, "selected_reserve", "ultimate")
+    selected = ", ".join(grouped(older, "selected"))
+    return [{"origin": f"To {older[-1]['origin']}", "selected": selected, **sums}, *newer]
+
+
+def _ultimates(origins: list[Row], experience: list[Row]) -> Markup:
+    paid = column(origins, "paid")
+    series = [
+        Series("bars", "Paid", paid),
+        Series("bars", "Reserve", column(origins, "selected_reserve"), "sky", base=paid),
+    ]
+    if before := {row["origin"]: row["opening_ultimate"] for row in experience}:
+        values = [before.get(row["origin"]) for row in origins]
+        series.append(Series("dots", "Ultimate at opening", values, "amber"))
+    return chart("Ultimate by origin", column(origins, "origin"), series)
+
+
+def _methods(methods: list[str], origins: list[Row]) -> Markup:
+    reserves, errors = column(origins, "selected_reserve"), column(origins, "std_error")
+    series = [Series("bars", "Selected", reserves, "sky", errors=errors)]
+    series += [
+        Series("dots", label(method), column(origins, method), TONES[place % len(TONES)])
+        for place, method in enumerate(methods)
+    ]
+    note = "The latest origins. A whisker is one standard error either way."
+    return chart("Reserve by method", column(origins, "origin"), series, note=note)
+
+
+def _curves(development: Development, origins: list[Row]) -> list[Markup]:
+    triangle = development.triangle
+    names = triangle.origins[-MOST_CURVES:]
+
+    def curves(title: str, values: Floats, percent: bool = False) -> Markup:
+        rows = values[-MOST_CURVES:]
+        lags = max(np.flatnonzero(~np.isnan(rows).all(axis=0)), default=0) + 1
+        series = [
+            Series(
+                "line",
+                name,
+                own,
+                f"age{4 - (len(names) - 1 - place) * 5 // len(names)}",
+                in_legend=place in (0, len(names) // 2, len(names) - 1),
+            )
+            for place, (name, own) in enumerate(zip(names, rows[:, :lags].tolist(), strict=True))
+        ]
+        ages = [str(age) for age in triangle.ages[:lags]]
+        return chart(title, ages, series, x_title="Age in months", percent=percent)
+
+    if "incurred" in development.measures:
+        second = curves("Incurred development", triangle.incurred)
+    else:
+        ultimate = np.array(column(origins, "ultimate"))
+        shares = triangle.paid / np.where(ultimate > 0, ultimate, np.nan)[:, None]
+        second = curves("Paid as a share of the selected ultimate", shares, percent=True)
+    return [curves("Paid development", triangle.paid), second]
+
+
+def _residuals(close: Close, segment: str) -> Floats:
+    """As an array of the shape of the link ratios."""
+    origins = list(grouped(close.of("reserves", segment), "origin"))
+    lags = len(close.of("development_factors", segment))
+    values = np.full((len(origins), lags - 1), np.nan)
+    if (cells := close.part("residuals", segment)) is not None:
+        place = {origin: row for row, origin in enumerate(origins)}
+        rows = [place[origin] for origin in cells["origin"].to_list()]
+        values[rows, cells["lag"].to_numpy() - 1] = cells["residual"].to_numpy()
+    return values
+
+
+def _heat_maps(development: Development, residuals: Floats) -> list[dict[str, Any]]:
+    origins, ages = development.triangle.origins, development.triangle.ages.tolist()
+    maps = []
+    for measure, values in development.measures.items():
+        if measure != "count":
+            unit, words = heat_maps.unit_of(values[-heat_maps.MOST_ORIGINS :])
+            tones = heat_maps.growth_tones(values)
+            decimals = int(np.nanmax(np.abs(values)) < 100)
+            maps.append(
+                {
+                    "name": f"Cumulative {measure}",
+                    "note": f"In {words}. " * bool(words)
+                    + "Darker where more was added in the period, and amber where it fell.",
+                    "table": heat_maps.heat_table(origins, ages, values / unit, tones, decimals),
+                }
+            )
+    if len(ages) > 1 and len(origins) > 1:
+        footers = {
+            "Factor": column(development.factors, "factor"),
+            "To ultimate": column(development.factors, "to_ultimate"),
+        }
+        steps = [f"{age}-{later}" for age, later in pairwise(ages)]
+        ratios, tones = development.link_ratios, heat_maps.residual_tones(residuals)
+        # The newest origin seldom has a ratio.
+        rows = len(origins) - int(np.isnan(ratios[-1]).all())
+        maps.append(
+            {
+                "name": f"Link ratios, {development.basis}",
+                "note": "Amber is above the chain ladder's factor and green below, by standardised "
+                "residual. The factors follow any decision, layer or indexation. "
+                f"The tail is {development.factors[-1]['factor']:.3f}.",
+                "table": heat_maps.heat_table(
+                    origins[:rows], steps, ratios[:rows], tones[:rows], 3, footers
+                ),
+            }
+        )
+    return maps
+
+
+def _experience(origins: list[Row]) -> Markup:
+    revised = [row["closing_ultimate"] - row["opening_ultimate"] for row in origins]
+    return chart(
+        "Actual against expected",
+        column(origins, "origin"),
+        [
+            Series("bars", "Expected paid", column(origins, "expected_paid"), "sky"),
+            Series("bars", "Actual paid", column(origins, "actual_paid")),
+            Series("dots", "Change in ultimate", revised, "amber"),
+        ],
+        note="Since the opening, for the latest origins then known.",
+    )
+
+
+def _backtest(rows: list[Row]) -> Markup:
+    methods = {name: own[-RECENT:] for name, own in grouped(rows, "method").items()}
+    origins = next(iter(methods.values()), [])
+    series = [Series("bars", "Paid", column(origins, "actual"), "sky")]
+    series += [
+        Series("dots", label(method), column(own, "expected"), TONES[place % len(TONES)])
+        for place, (method, own) in enumerate(methods.items())
+    ]
+    return chart("Backtest by origin", column(origins, "origin"), series)
