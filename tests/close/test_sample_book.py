@@ -8,6 +8,7 @@ import httpx
 import openpyxl
 import polars as pl
 import pytest
+from pack_support import open_page, page_row, sheet_row, shown
 from support import fingerprint, latest_run, table, totals
 
 import quarterclose
@@ -63,22 +64,55 @@ def test_estimates_are_near_the_simulator_s_truth(closed_sample):
 
 
 def test_page_workbook_and_database_agree(closed_sample, browser_page):
-    issued = table(closed_sample, "balances").filter(~pl.col("group_id").str.contains("/held/"))
-    liability = issued["closing"].sum()
     folder = latest_run(closed_sample)
-    sheet = list(openpyxl.load_workbook(folder / "close.xlsx")["Summary"].values)
-    assert "Simulated" in sheet[2][0]
-    assert sheet[5][sheet[4].index("Insurance contract liability")] == pytest.approx(liability)
+    workbook = openpyxl.load_workbook(folder / "close.xlsx", read_only=True)
+    faults = open_page(browser_page, folder / "report.html")
 
-    faults = []
-    browser_page.on("console", lambda message: faults.append(message.text))
-    browser_page.on("pageerror", faults.append)
-    browser_page.on("request", lambda sent: sent.url.startswith("http") and faults.append(sent.url))
-    browser_page.goto((folder / "report.html").as_uri())
-    browser_page.wait_for_selector("#waterfall .point")
-    assert f"{liability:,.0f}" in browser_page.inner_text("#headline")
-    assert "Simulated data" in browser_page.inner_text("body")
+    issued = table(closed_sample, "balances").filter(~pl.col("group_id").str.contains("/held/"))
+    ends = [issued["closing"].sum(), issued["opening"].sum()]
+    name = "Insurance contract liability"
+    assert sheet_row(workbook["Summary"], name)[:2] == pytest.approx(ends)
+    assert page_row(browser_page, "#headline", name)[:2] == pytest.approx(ends, abs=0.501)
+    name = "Net closing liability (asset)"
+    assert sheet_row(workbook["Roll-forward"], name)[4] == pytest.approx(ends[0])
+    assert page_row(browser_page, "#disclosures", name)[4] == pytest.approx(ends[0], abs=0.501)
+    hints = browser_page.locator("#waterfall rect title").all_text_contents()
+    *walk, closing = (shown(hint.split(": ")[1]) for hint in hints)
+    assert [sum(walk), closing] == pytest.approx([ends[0]] * 2, abs=len(walk) / 2)
+
+    reserves = totals(table(closed_sample, "reserves").filter("selected"), "segment", "reserve")
+    for segment, reserve in reserves.items():
+        assert sheet_row(workbook["Selections"], segment)[6] == pytest.approx(reserve)
+        assert page_row(browser_page, "#selections", segment)[4] == pytest.approx(
+            reserve, abs=0.501
+        )
+    paid = table(closed_sample, "triangles").filter(segment="motor", origin="2025Q1")["paid"]
+    assert sheet_row(workbook["Tri motor"], "2025Q1")[:4] == pytest.approx(paid.to_list())
+    journal = table(closed_sample, "journal")
+    lines = list(workbook["Journal"].values)[5:]
+    assert [line[3] for line in lines] == pytest.approx(journal["debit"].to_list())
+
+    assert "Simulated" in workbook["Journal"]["A3"].value
+    assert "Simulated data" in browser_page.inner_text("header")
+    for part in ("#headline", "#waterfall", "#checks", "#matters"):
+        box = browser_page.locator(part).bounding_box()
+        assert box["y"] + box["height"] <= 768
+    charts = browser_page.locator("#pricing svg")
+    browser_page.click("#pricing button:text-is('travel')")
+    assert 0 < charts.filter(visible=True).count() < charts.count()
+    browser_page.emulate_media(media="print")
+    assert charts.filter(visible=True).count() == charts.count()
     assert faults == []
+
+
+def test_each_factor_s_bands_add_to_the_model_s_totals(closed_sample):
+    amounts = pl.col("weight", "actual", "expected").sum()
+    bands = table(closed_sample, "one_way").group_by("segment", "model", "factor").agg(amounts)
+    deciles = table(closed_sample, "lift").group_by("segment", "model").agg(amounts)
+    both = bands.join(deciles, on=["segment", "model"])
+    assert both.height > 20
+    for name in ("weight", "actual", "expected"):
+        assert both[name].to_list() == pytest.approx(both[f"{name}_right"].to_list())
 
 
 def test_prefect_has_every_task_run_its_dependencies_and_the_headline(closed_sample, prefect_api):

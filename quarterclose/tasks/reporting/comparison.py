@@ -8,8 +8,8 @@ from quarterclose.tasks.reporting.headline import FIGURES
 
 # Each line of paragraph 100 falls in one step: by its name, else by its block, else "Other".
 STEP_OF_LINE = {
-    "premiums_received": "Premiums received",
-    "premiums_refunded": "Premiums received",
+    "premiums_received": "Premiums less refunds",
+    "premiums_refunded": "Premiums less refunds",
     "past_service": "Earlier claims",
     "onerous_losses": "Onerous contracts",
     "loss_released": "Onerous contracts",
@@ -23,7 +23,7 @@ STEP_OF_BLOCK = {
     "closing": "Closing",
 }
 STEPS = [
-    "Premiums received",
+    "Premiums less refunds",
     "Insurance revenue",
     "Claims, costs incurred",
     "Earlier claims",

@@ -26,8 +26,12 @@ class Development:
 
     @property
     def measures(self) -> dict[str, Floats]:
-        """Those that were supplied."""
+        """Those that were supplied. With no case reserves, incurred only repeats paid."""
         every = {name: getattr(self.triangle, name) for name in MEASURES}
+        if self.basis == "paid" and np.array_equal(
+            every["paid"], every["incurred"], equal_nan=True
+        ):
+            del every["incurred"]
         return {name: values for name, values in every.items() if not np.isnan(values).all()}
 
     @property

@@ -136,11 +136,9 @@ def _reconciliation(schedule: Schedule, rows: pl.DataFrame, side: str) -> Schedu
     changes = rows.filter(AMOUNT != 0)
     for block, heading in BLOCKS.items():
         own = changes.filter(block=block)
-        if own.height and _lines(own) not in (
-            ["insurance_revenue"],
-            ["investment_component"],
-            [block],
-        ):
+        # With no heading, past service would read as one of the changes for future service.
+        is_plain = _lines(own) in (["insurance_revenue"], ["investment_component"], [block])
+        if own.height and (block == "past_service" or not is_plain):
             held = side == "held" and block in ("revenue", "service_expense")
             schedule.heading(HELD_WORDS[block] if held else heading)
         _add_lines(schedule, own, side)

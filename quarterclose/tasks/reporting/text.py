@@ -34,6 +34,8 @@ def title(manifest: dict[str, Any]) -> str:
 def subtitle(manifest: dict[str, Any]) -> str:
     opens = manifest["opening_run"]
     source = f"run {opens}" if opens else "the same data, as this is a first close"
+    if not opens and "opening_balances" in manifest["inputs"]:
+        source = f"the stated opening balances and {source}"
     currency = manifest["settings"]["book"]["currency"]
     return f"Run {manifest['run']}, opening at {manifest['opening_date']} from {source}." + (
         f" Amounts in {currency}." if currency else ""

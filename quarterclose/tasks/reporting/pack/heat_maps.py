@@ -64,8 +64,9 @@ def heat_table(
         f"<tr><th>{escape(name)}{''.join(map(cell, own[: values[window].shape[1]]))}"
         for name, own in (footers or {}).items()
     )
+    style = "heat few" if len(headers) < 7 else "heat"
     return Markup(
-        f'<div class="scroll"><table class="heat"><thead><tr><th>Months{head}</thead>'
+        f'<div class="scroll"><table class="{style}"><thead><tr><th>Months{head}</thead>'
         f'<tbody>{body}</tbody><tbody class="foot">{foot}</tbody></table></div>'
     )
 

@@ -7,6 +7,7 @@ import numpy as np
 from markupsafe import Markup
 
 from quarterclose.actuarial.arrays import Floats
+from quarterclose.actuarial.triangles.triangle import Triangle
 from quarterclose.tasks.reporting import views
 from quarterclose.tasks.reporting.close import Close, Row, column, grouped, ratio, totals
 from quarterclose.tasks.reporting.development import Development
@@ -28,7 +29,8 @@ def segment_reserves(close: Close, segment: str, backtest: list[Row]) -> dict[st
         row["loss_ratio"] = ratio(row["ultimate"], premiums.get(row["origin"]))
     total = views.reserves_total(close, segment, methods, origins)
     total["loss_ratio"] = close.of("reserve_summary", segment)[0]["loss_ratio"]
-    experience, residuals = close.of("actual_vs_expected", segment), _residuals(close, segment)
+    experience = close.of("actual_vs_expected", segment)
+    residuals = _residuals(close, segment, triangle)
     return {
         "name": close.named(segment),
         "estimates": [_ultimates(origins, experience), _methods(methods, origins[-RECENT:])],
@@ -122,13 +124,11 @@ def _curves(development: Development, origins: list[Row]) -> list[Markup]:
     return [curves("Paid development", triangle.paid), second]
 
 
-def _residuals(close: Close, segment: str) -> Floats:
+def _residuals(close: Close, segment: str, triangle: Triangle) -> Floats:
     """As an array of the shape of the link ratios."""
-    origins = list(grouped(close.of("reserves", segment), "origin"))
-    lags = len(close.of("development_factors", segment))
-    values = np.full((len(origins), lags - 1), np.nan)
+    values = np.full_like(triangle.paid[:, 1:], np.nan)
     if (cells := close.part("residuals", segment)) is not None:
-        place = {origin: row for row, origin in enumerate(origins)}
+        place = {origin: row for row, origin in enumerate(triangle.origins)}
         rows = [place[origin] for origin in cells["origin"].to_list()]
         values[rows, cells["lag"].to_numpy() - 1] = cells["residual"].to_numpy()
     return values

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
-from typing import Any
+from typing import Any, TypeGuard
 
 import polars as pl
 from markupsafe import Markup
@@ -57,7 +57,7 @@ def frame(rows: pl.DataFrame, most: int = MOST_ROWS) -> Markup:
     return shown + more.format(most, rows.height) if rows.height > most else shown
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: Any) -> TypeGuard[float]:
     return type(value) in (int, float)
 
 

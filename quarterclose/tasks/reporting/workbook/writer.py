@@ -16,7 +16,7 @@ from quarterclose.tasks.reporting.formats import kind_of, label
 from quarterclose.tasks.reporting.schedules import Schedule
 
 # Excel holds a million rows, but a sheet that long takes minutes to write and is no use to read.
-SHEET_ROWS = 50_000
+SHEET_ROWS = 20_000
 # A title, the run, and a line that says if the data is simulated. Then a gap, and the headers.
 TOP = 4
 NAVY = "#1D3F66"

@@ -54,7 +54,7 @@ def _segments(close: Close) -> list[Row]:
         row | {"change": difference(row["liability"], row["opening_liability"])}
         for row in close.rows("headline")
     )
-    segments.sort(key=lambda row: -abs(row["liability"]))
+    segments.sort(key=lambda row: -abs(row["liability"] or 0))
     return [*segments, total | {"segment": "Whole book"}] if len(segments) > 1 else []
 
 

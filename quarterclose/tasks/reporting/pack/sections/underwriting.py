@@ -35,10 +35,12 @@ def _segment(close: Close, segment: str, groups: list[Row]) -> dict[str, Any]:
         | {"state": badge("Onerous", "watch") if row["loss_component"] > 0 else None}
         for row in live
     ]
+    margins = [row["csm"] for row in live if row["csm"] is not None]
+    total = {"group_id": "Total", "csm": sum(margins) if margins else None}
     risks = grouped(close.of("risk_groups", segment), "grouping")
     whole = [row | {"grouping": "All", "group": None} for row in risks.pop("all", [])]
     rows = [
-        row | {"grouping": "" if place else label(grouping)}
+        row | {"grouping": "" if place else label(grouping).replace(" ", "\N{NO-BREAK SPACE}")}
         for grouping, own in risks.items()
         for place, row in enumerate(own)
     ]
@@ -46,7 +48,7 @@ def _segment(close: Close, segment: str, groups: list[Row]) -> dict[str, Any]:
     return {
         "name": segment,
         "currency": close.foreign.get(segment),
-        "booked": booked + [{"group_id": "Total", **totals(live, *AMOUNTS)}] * bool(live),
+        "booked": booked + [total | totals(live, *AMOUNTS)] * bool(live),
         "spent": len(groups) - len(live),
         "risks": rows + whole,
         "charts": [_ratios(ranked), _amounts(ranked)],
