@@ -26,7 +26,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.filters |= {"number": formats.number, "label": formats.label}
+    environment.filters |= {"number": formats.number, "label": formats.label, "css": _css}
     environment.globals |= {
         "table": html.table,
         "frame": html.frame,
@@ -36,6 +36,11 @@ def _environment() -> jinja2.Environment:
         "script": Markup((FOLDER / "pack.js").read_text("utf-8")),
     }
     return environment
+
+
+def _css(words: str) -> str:
+    """For inside a CSS string, where a code point is never syntax."""
+    return "".join(f"\\{ord(character):06x}" for character in words)
 
 
 def write_page(path: Path, manifest: dict[str, Any], tables: dict[str, pl.DataFrame]) -> None:
