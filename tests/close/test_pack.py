@@ -219,3 +219,21 @@ def test_numbers_never_show_a_negative_nil_or_a_false_figure():
     ]
     assert (number(0.1234, "percent_change"), number(2025, "key")) == ("+12.3%", "2025")
     assert [short(each) for each in (999_800, 4_271_098, -0.05)] == ["1m", "4.27m", f"{MINUS}0.05"]
+
+
+def test_what_changed_bridges_from_the_previous_run(run, tmp_path):
+    manifest, tables = run
+    reserve = tables["headline"]["reserve"][0]
+    tables["changes"] = pl.DataFrame(
+        [{"since": "1990Q4-000", "cause": "data", "kind": "records", "name": "<b>", "added": 7}]
+    )
+    tables["bridge"] = pl.DataFrame(
+        {"segment": [None, None, "=1+1"], "figure": "reserve", "amount": [5e3, -2e3, 5e3]}
+        | {"cause": ["data", "selections", "data"]}
+    )
+    write_page(tmp_path / "report.html", manifest | {"restates": "1990Q4-000"}, tables)
+    page = (tmp_path / "report.html").read_text()
+    assert "This run restates the signed run 1990Q4-000" in page
+    section = page.split('<section id="changes">')[1].split("</section>")[0]
+    for words in (f"Previous run: {reserve - 3e3:,.0f}", "Data: +5,000", "+3,000", "&lt;b&gt;"):
+        assert words in section

@@ -28,6 +28,7 @@ def matters(close: Close, adequacy: list[Row]) -> list[Matter]:
     """`adequacy` is the rows of `views.pricing_view`."""
     reviews = [
         ("Earlier claims were revised, against their opening value", _revisions, "reserving"),
+        ("The period's result is a loss", _losses, "statements"),
         ("The loss component rose", _onerous, "underwriting"),
         ("A method is over a standard error from the selection", _disagreements, "reserving"),
         ("The selected method missed the held-out payments", _misses, "reserving"),
@@ -53,6 +54,9 @@ def matters(close: Close, adequacy: list[Row]) -> list[Matter]:
 
 
 def _judgements(close: Close) -> Iterator[Matter]:
+    if signed := close.manifest.get("restates"):
+        section = "changes" if close.has("changes") or close.has("bridge") else None
+        yield Matter("Approve", f"This run restates the signed run {signed}.", section)
     if decisions := close.rows("decisions"):
         segments = listing(grouped(decisions, "segment"), MOST_NAMED)
         words = f"Reserving decisions in force: {len(decisions):,}, in {segments}."
@@ -78,6 +82,12 @@ def _revisions(close: Close) -> Iterator[str]:
         share = ratio(revised[segment], opening.get(segment))
         if share is not None and abs(share) > LARGE_REVISION:
             yield f"{segment} {number(share, 'percent_change')}"
+
+
+def _losses(close: Close) -> Iterator[str]:
+    losses = [row for row in close.rows("headline")[1:] if (row["result"] or 0) <= -1]
+    for row in sorted(losses, key=lambda row: row["result"]):
+        yield f"{row['segment']} {number(row['result'])}"
 
 
 def _onerous(close: Close) -> Iterator[str]:

@@ -39,8 +39,8 @@ NAMES: dict[Kind, str] = {
     "premium_adequacy profit_margin",
     "factor": "relativity coefficient coefficient_error value statistic lower upper residual "
     "factor to_ultimate sigma deviance largest_difference claim_frequency",
-    "count": "policies rows checked",
-    "key": "cohort row entry_id lag age leaf group decile months_held_out year",
+    "count": "policies rows checked added removed changed",
+    "key": "cohort row entry_id lag age leaf group decile months_held_out year month corrections_row",
 }
 KINDS: dict[str, Kind] = {name: kind for kind, names in NAMES.items() for name in names.split()}
 

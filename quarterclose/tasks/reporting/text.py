@@ -37,8 +37,11 @@ def subtitle(manifest: dict[str, Any]) -> str:
     if not opens and "opening_balances" in manifest["inputs"]:
         source = f"the stated opening balances and {source}"
     currency = manifest["settings"]["book"]["currency"]
-    return f"Run {manifest['run']}, opening at {manifest['opening_date']} from {source}." + (
-        f" Amounts in {currency}." if currency else ""
+    restates = manifest.get("restates")
+    return (
+        f"Run {manifest['run']}, opening at {manifest['opening_date']} from {source}."
+        + (f" It restates the signed run {restates}." if restates else "")
+        + (f" Amounts in {currency}." if currency else "")
     )
 
 

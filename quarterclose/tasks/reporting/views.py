@@ -169,7 +169,8 @@ def adjustments_view(close: Close) -> list[Row]:
 
 
 def settings_view(settings: dict[str, Any]) -> list[Row]:
-    """Every setting that has a value, under its name in quarterclose.toml."""
+    """Every setting that has a value, by its name in quarterclose.toml. A segment's own
+    are those that differ from the book's."""
 
     def flat(name: str, value: Any) -> Iterator[Row]:
         if isinstance(value, dict):
@@ -183,4 +184,13 @@ def settings_view(settings: dict[str, Any]) -> list[Row]:
             yield {"setting": name, "in_force": words.lower() if isinstance(value, bool) else words}
 
     # A source can hold a database's address, which is no business of the pack's readers.
-    return list(flat("", {name: each for name, each in settings.items() if name != "sources"}))
+    rows = list(
+        flat("", {n: each for n, each in settings.items() if n not in ("sources", "segments")})
+    )
+    shared = {(row["setting"], row["in_force"]) for row in rows}
+    return rows + [
+        row | {"setting": f"segments.{segment}.{row['setting']}"}
+        for segment, own in settings["segments"].items()
+        for row in flat("", own)
+        if (row["setting"], row["in_force"]) not in shared
+    ]

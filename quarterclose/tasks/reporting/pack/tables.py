@@ -23,9 +23,12 @@ def table(
     headers: Mapping[str, str] | None = None,
     total: bool = False,
     most: int = MOST_ROWS,
-    style: str = "",
+    kinds: Mapping[str, Kind] | None = None,
 ) -> Markup:
-    """`total` says that the last row is one. A column with no value is left out."""
+    """`headers` and `kinds` override what a column's name implies.
+
+    `total` says that the last row is one. A column with no value is left out.
+    """
     if not rows:
         return Markup()
     cut = len(rows) - total - most
@@ -33,7 +36,12 @@ def table(
     names = dict.fromkeys(name for row in shown for name in row) if columns is None else columns
     every = {name: [row.get(name) for row in shown] for name in names}
     values = {name: own for name, own in every.items() if any(each is not None for each in own)}
-    kinds = {name: kind_of(name) for name, own in values.items() if any(map(_is_number, own))}
+    stated = kinds or {}
+    kinds = {
+        name: stated.get(name) or kind_of(name)
+        for name, own in values.items()
+        if any(map(_is_number, own))
+    }
     amounts = (values[name] for name, kind in kinds.items() if kind in ("amount", "change"))
     is_small = not any(abs(each) >= SMALL for own in amounts for each in own if _is_number(each))
     cells = [_cells(own, kinds.get(name), 2 * is_small) for name, own in values.items()]
@@ -45,7 +53,7 @@ def table(
     body = "".join("<tr>" + "".join(row) for row in zip(*cells, strict=True))
     more = f'<p class="note">{cut:,} more rows are in close.duckdb.</p>' if cut > 0 else ""
     return Markup(
-        f'<div class="scroll"><table class="{style}{" total" * total}">'
+        f'<div class="scroll"><table class="{"total" * total}">'
         f"<thead><tr>{head}</thead><tbody>{body}</tbody></table></div>{more}"
     )
 

@@ -13,7 +13,7 @@ from quarterclose.tasks.reporting.workbook.triangles import write_triangles
 from quarterclose.tasks.reporting.workbook.writer import Writer
 
 # Each triangle sheet is written cell by cell, so only so many segments get one.
-MOST_TRIANGLES, MOST_FINDINGS, MOST_OPTIONAL_ROWS = 30, 10_000, 10_000
+MOST_TRIANGLES, MOST_FINDINGS, MOST_LIFE_ROWS = 30, 10_000, 1_000
 DISCLOSURES = {
     "Roll-forward": "Remaining coverage and incurred claims, from opening to closing.",
     "Measurement components": "Present value, risk adjustment and CSM, from opening to closing.",
@@ -23,9 +23,10 @@ DISCLOSURES = {
 }
 OPTIONAL = {
     "scenarios": "Each figure as closed and under each scenario.",
-    "changes": "The figures that moved since the previous run.",
-    "bridge": "Each such movement by its cause.",
-    "corrections": "The records that changed since the previous run.",
+    "changes": "The inputs, settings and versions that differ from the period's previous run.",
+    "bridge": "How the figures moved since that run, by cause.",
+    "corrections": "The corrections applied to the extracts.",
+    "restatement_journal": "The entries that take the ledger from the signed run to this one.",
 }
 
 
@@ -155,15 +156,13 @@ def _pricing(writer: Writer, close: Close, adequacy: list[Row]) -> None:
 
 
 def _optional(writer: Writer, close: Close) -> None:
-    life = {name: f"The table {name}." for name in close.tables if name.startswith("life_")}
-    for name, about in (life | OPTIONAL).items():
-        if close.has(name):
-            table = close.tables[name]
-            # What is by policy stays in the database.
-            if name in OPTIONAL or (
-                "policy_id" not in table.columns and table.height <= MOST_OPTIONAL_ROWS
-            ):
-                writer.frame(label(name), about, table, MOST_OPTIONAL_ROWS)
+    for name, table in close.tables.items():
+        # What is by policy, or long, stays in the database.
+        is_short = "policy_id" not in table.columns and table.height <= MOST_LIFE_ROWS
+        if name.startswith("life_") and is_short:
+            writer.frame(label(name), f"The table {name}, as stored.", table)
+    for name, about in OPTIONAL.items():
+        writer.frame(label(name), about, close.tables.get(name))
 
 
 def _audit(writer: Writer, close: Close) -> None:

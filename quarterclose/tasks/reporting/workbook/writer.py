@@ -26,6 +26,7 @@ NUMBERS = {
     "percent": "0.0%",
     "percent_change": "+0.0%;-0.0%;0.0%",
     "factor": "0.0000",
+    "small": "0.000000",
     "count": "#,##0",
     "key": "0",
     "date": "yyyy-mm-dd",
@@ -216,8 +217,13 @@ def _kind(name: str, values: list[Any]) -> str | None:
         return "date"
     if isinstance(first, bool) or not hasattr(first, "__float__"):
         return None
-    kind = kind_of(name)
-    return "count" if kind == "amount" and isinstance(first, int) else kind
+    if (kind := kind_of(name)) not in ("amount", "percent"):
+        return kind
+    if kind == "amount" and isinstance(first, int):
+        return "count"
+    # A rate of mortality, or a yield under a name that we do not know, must not show as nil.
+    largest = max(abs(value) for value in values if value is not None)
+    return "small" if 0 < largest < (1 if kind == "amount" else 0.005) else kind
 
 
 def _width(kind: str | None, header: str, values: list[Any]) -> int:

@@ -8,7 +8,8 @@ from quarterclose.tasks.reporting.headline import FIGURES
 from quarterclose.tasks.reporting.pack.movements import waterfall
 
 TITLE = "Summary"
-TILES = ["liability", "reserve", "revenue", "result"]
+# The first four of these that the book has.
+TILES = ["liability", "reserve", "revenue", "result", "service_expense", "lic_ra"]
 TONES = {"Failed": "bad", "Warning": "watch", "Approve": "ask", "Review": "ask"}
 # About what the first screen has room for.
 MOST_LINES, LINE_LENGTH = 10, 78
@@ -18,12 +19,11 @@ BY_SEGMENT += ["revenue", "service_expense", "result"]
 
 def context(close: Close) -> dict[str, Any]:
     figures = {row["name"]: row for row in comparison.figures(close)}
-    # With no revenue there is no result, and the expense is the next best thing to show.
-    measured = [name for name in (*TILES, "service_expense", "lic_ra") if name in figures]
+    tiles = [row for name in TILES if (row := figures[name])["now"] or name == "liability"]
     matters = attention.matters(close, views.pricing_view(close))
     return {
         "figures": figures.values(),
-        "tiles": [figures[name] for name in measured if figures[name]["now"] is not None][:4],
+        "tiles": tiles[:4],
         "is_first": not close.has("previous_headline"),
         "waterfall": waterfall(
             "Movement in the insurance contract liability",
