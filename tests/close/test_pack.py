@@ -233,7 +233,7 @@ def test_what_changed_bridges_from_the_previous_run(run, tmp_path):
     )
     write_page(tmp_path / "report.html", manifest | {"restates": "1990Q4-000"}, tables)
     page = (tmp_path / "report.html").read_text()
-    assert "This run restates the signed run 1990Q4-000" in page
+    assert "It restates the signed run 1990Q4-000" in page
     section = page.split('<section id="changes">')[1].split("</section>")[0]
     for words in (f"Previous run: {reserve - 3e3:,.0f}", "Data: +5,000", "+3,000", "&lt;b&gt;"):
         assert words in section

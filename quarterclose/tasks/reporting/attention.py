@@ -28,7 +28,7 @@ def matters(close: Close, adequacy: list[Row]) -> list[Matter]:
     """`adequacy` is the rows of `views.pricing_view`."""
     reviews = [
         ("Earlier claims were revised, against their opening value", _revisions, "reserving"),
-        ("The period's result is a loss", _losses, "statements"),
+        ("Segments that made a loss", _losses, "statements"),
         ("The loss component rose", _onerous, "underwriting"),
         ("A method is over a standard error from the selection", _disagreements, "reserving"),
         ("The selected method missed the held-out payments", _misses, "reserving"),
@@ -54,9 +54,6 @@ def matters(close: Close, adequacy: list[Row]) -> list[Matter]:
 
 
 def _judgements(close: Close) -> Iterator[Matter]:
-    if signed := close.manifest.get("restates"):
-        section = "changes" if close.has("changes") or close.has("bridge") else None
-        yield Matter("Approve", f"This run restates the signed run {signed}.", section)
     if decisions := close.rows("decisions"):
         segments = listing(grouped(decisions, "segment"), MOST_NAMED)
         words = f"Reserving decisions in force: {len(decisions):,}, in {segments}."

@@ -40,7 +40,8 @@ NAMES: dict[Kind, str] = {
     "factor": "relativity coefficient coefficient_error value statistic lower upper residual "
     "factor to_ultimate sigma deviance largest_difference claim_frequency",
     "count": "policies rows checked added removed changed",
-    "key": "cohort row entry_id lag age leaf group decile months_held_out year month corrections_row",
+    "key": "cohort row entry_id lag age leaf group decile months_held_out year month "
+    "corrections_row",
 }
 KINDS: dict[str, Kind] = {name: kind for kind, names in NAMES.items() for name in names.split()}
 
@@ -80,4 +81,4 @@ def short(value: float, digits: int = 3) -> str:
     unit, suffix = next(
         (pair for pair in ((1e9, "bn"), (1e6, "m"), (1e3, "k")) if size >= pair[0]), (1, "")
     )
-    return f"{MINUS * (value < 0)}{size / unit:,g}{suffix}"
+    return f"{MINUS * (value < 0)}{size / unit:,.12g}{suffix}"

@@ -37,6 +37,17 @@ class Scale:
         first, last = floor(low / step + 1e-3), ceil(high / step - 1e-3)
         return cls([step * place for place in range(first, last + 1)], start, end)
 
+    @property
+    def digits(self) -> int:
+        """The significant digits that tell one tick from the next."""
+        reach = max(abs(self.ticks[0]), abs(self.ticks[-1]))
+        return ceil(log10(reach / (self.ticks[1] - self.ticks[0]))) + 2
+
+    def words(self, tick: float, percent: bool = False) -> str:
+        if percent:
+            return f"{round(tick * 100, 8):,.12g}%".replace("-", MINUS)
+        return short(tick, self.digits + 1)
+
     def __call__(self, value: float) -> float:
         share = (value - self.ticks[0]) / (self.ticks[-1] - self.ticks[0])
         return round(self.start + share * (self.end - self.start), 1)
@@ -44,10 +55,6 @@ class Scale:
 
 def known(value: float | None) -> bool:
     return value is not None and isfinite(value)
-
-
-def tick_text(value: float, percent: bool) -> str:
-    return f"{value * 100:,.4g}%".replace("-", MINUS) if percent else short(value, 4)
 
 
 def text(x: float, y: float, words: str, style: str = "", room: float | None = None) -> str:
@@ -69,7 +76,7 @@ def box(x: float, y: float, width: float, height: float, tone: str, hint: str) -
 def grid(scale: Scale, left: float, right: float, percent: bool = False) -> list[str]:
     return [
         f'<path d="M{left} {scale(tick)}H{right}" class="{"rule" if tick else "zero"}"/>'
-        + text(left - 6, scale(tick) + 3.5, tick_text(tick, percent), "end")
+        + text(left - 6, scale(tick) + 3.5, scale.words(tick, percent), "end")
         for tick in scale.ticks
     ]
 

@@ -74,8 +74,7 @@ def chart(
         across = Scale.over(x, LEFT, right)
         places, names = [across(value) for value in x], [_exact(value, False) for value in x]
         marks += [
-            axes.text(across(tick), floor + 14, axes.tick_text(tick, False), "mid")
-            for tick in across.ticks
+            axes.text(across(tick), floor + 14, across.words(tick), "mid") for tick in across.ticks
         ]
     if x_title:
         marks.append(axes.text((LEFT + right) / 2, size[1] - 3, x_title, "mid"))

@@ -43,7 +43,7 @@ def waterfall(
         if place < len(steps) - 1:
             link = f"M{middle + width / 2:.1f} {y(end)}h{band - width:.1f}"
             marks.append(f'<path d="{link}" class="zero"/>')
-        words = short(amount) if is_level else _signed(amount)
+        words = short(amount, max(y.digits - 1, 3)) if is_level else _signed(amount)
         marks.append(axes.text(middle, top - 4, words, "mid value"))
         lines = wrap(name, max(int(band / 5.5), 9), max_lines=3, placeholder="...")
         marks += [
@@ -70,7 +70,7 @@ def tornado(title: str, changes: Mapping[str, Mapping[str, float]], width: int =
     x = Scale.over([-reach, reach], left + 40, width - 42)
     marks = [
         f'<path d="M{x(tick)} 0V{floor}" class="{"rule" if tick else "zero"}"/>'
-        + axes.text(x(tick), floor + 13, axes.tick_text(tick, False), "mid")
+        + axes.text(x(tick), floor + 13, x.words(tick), "mid")
         for tick in x.ticks
     ]
     for row, name in enumerate(names):

@@ -3,7 +3,7 @@
 from typing import Any
 
 from quarterclose.tasks.reporting.close import Close, Row, grouped
-from quarterclose.tasks.reporting.formats import label
+from quarterclose.tasks.reporting.formats import label, number
 from quarterclose.tasks.reporting.pack.movements import tornado
 from quarterclose.tasks.reporting.pack.tables import MOST_SEGMENTS
 
@@ -25,6 +25,7 @@ def context(close: Close) -> dict[str, Any] | None:
     return {
         "views": [_view(name, close.of("scenarios", name)) for name in shown],
         "others": len(names) - MOST_SEGMENTS,
+        "kinds": dict.fromkeys(FIGURES, "change"),
         "columns": ["scenario", "description", *FIGURES],
     }
 
@@ -54,7 +55,7 @@ def _view(segment: str | None, rows: list[Row]) -> dict[str, Any]:
 
 def _changes(rows: list[Row]) -> list[Row]:
     """A row a scenario, and last the figures that they are changes to."""
-    base = {row["figure"]: row["base"] for row in rows}
+    base = {row["figure"]: number(row["base"]) for row in rows}
     return [
         *(
             {"scenario": scenario, "description": own[0]["description"]}

@@ -1,5 +1,6 @@
 """The first screen: figures against the last close, their movement, checks and open matters."""
 
+from collections import Counter
 from typing import Any
 
 from quarterclose.tasks.reporting import attention, comparison, views
@@ -60,7 +61,7 @@ def _segments(close: Close) -> list[Row]:
 
 def _checks(close: Close) -> dict[str, Any]:
     controls, rules = close.rows("controls"), close.rows("validation")
-    rows = {"read": 0, "used": 0, "quarantined": 0, "later": 0}
+    rows: Counter[str] = Counter()
     for row in close.rows("reconciliation"):
         rows[row["status"]] += row["rows"]
     return {
