@@ -25,7 +25,7 @@ def context(close: Close) -> dict[str, Any]:
     return {
         "figures": figures.values(),
         "tiles": tiles[:4],
-        "is_first": not close.has("previous_headline"),
+        "is_first": close.manifest["opening_run"] is None,
         "waterfall": waterfall(
             "Movement in the insurance contract liability",
             comparison.liability_walk(close),
