@@ -53,7 +53,7 @@ def _largest(rows: "pl.DataFrame") -> "pl.DataFrame":
     """The largest rows, and one line for the rest, so that the column still adds up."""
     import polars as pl
 
-    rows = rows.select("file", "row", "record", "share", "amount")
+    rows = rows.select("file", "row", "record", "share", "amount", "correction")
     if rows.height > MOST_ROWS:
         rows = rows.sort(pl.col("amount").abs(), descending=True, maintain_order=True)
         rest = rows.slice(MOST_ROWS).select(

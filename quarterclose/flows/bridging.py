@@ -20,7 +20,7 @@ from quarterclose.tasks.audit.setting_changes import with_changes
 from quarterclose.tasks.ifrs17.opening import Published
 from quarterclose.tasks.steps import progress
 from quarterclose.warehouse.book import Book
-from quarterclose.warehouse.recorded_settings import settings_from, stated_settings
+from quarterclose.warehouse.recorded_settings import comparable_settings, settings_from
 from quarterclose.warehouse.store import code_version
 
 
@@ -70,7 +70,7 @@ def bridge_by_cause(
 def _between(old: Basis, new: Basis, changes: Changes, taken: list[str]) -> Basis:
     """The old basis, with all that the `taken` causes change in it."""
     settings = [each for each in changes.settings if setting_cause(each.path) in taken]
-    stated = with_changes(stated_settings(changes.before), settings)
+    stated = with_changes(comparable_settings(changes.before), settings)
     inputs = {name: step for name, step in old.inputs.items() if input_cause(name) not in taken}
     inputs |= {name: step for name, step in new.inputs.items() if input_cause(name) in taken}
     return replace(

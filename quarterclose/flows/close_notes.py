@@ -6,7 +6,11 @@ from quarterclose.actuarial.periods import quarter_label
 from quarterclose.errors import listing
 from quarterclose.flows.closing import Closing
 from quarterclose.tasks.audit.setting_changes import setting_changes
-from quarterclose.warehouse.recorded_settings import settings_record, stated_settings
+from quarterclose.warehouse.recorded_settings import (
+    comparable_settings,
+    settings_record,
+    stated_settings,
+)
 from quarterclose.warehouse.runs import Run
 from quarterclose.warehouse.store import Note, library_versions
 
@@ -25,7 +29,7 @@ def _warnings(attempt: Closing) -> Iterator[str]:
         )
         # The settings may have moved on for later periods since this one was signed.
         today = stated_settings(settings_record(attempt.scope.settings))
-        if changed := setting_changes(stated_settings(attempt.restates.manifest), today):
+        if changed := setting_changes(comparable_settings(attempt.restates.manifest), today):
             names = listing(".".join(each.path) for each in changed)
             yield f"These settings differ from the signed run's, and are restated too: {names}."
     if later := [quarter_label(day) for day in catalogue.periods if day > as_of]:

@@ -59,3 +59,12 @@ def settings_from(stated: dict[str, Any], origin: str) -> Settings:
 def recorded_settings(run: Run) -> Settings:
     """The settings that a run was closed with, whatever the defaults have since become."""
     return settings_from(stated_settings(run.manifest), f"run {run.id}")
+
+
+def comparable_settings(manifest: dict[str, Any]) -> dict[str, Any]:
+    """As stated, with the defaults of keys that later releases added: those are no change."""
+    stated = stated_settings(manifest)
+    try:
+        return stated_settings(settings_record(settings_from(stated, "a run")))
+    except InputError:
+        return stated

@@ -49,13 +49,15 @@ TRIANGLES = """
     marine,2025Q3,2,140
     marine,2025Q4,1,120
 """
+# With no claim tied to a policy, no pricing model is trained, which would take most of the time.
+UNLINKED = CLAIMS.replace(",P1,", ",,").replace(",P2,", ",,")
 CORRECTION = "source,record,field,value,reason\nclaims,C1; transaction_date=2025-05-20,paid,130.01,Keyed wrongly\n"
 Q3, Q4 = "2025Q3-001", "2025Q4-002"
 
 
 @pytest.fixture(scope="module")
 def closed(in_line, tmp_path_factory):
-    files = {"policies": POLICIES, "claims": CLAIMS, "triangles": TRIANGLES}
+    files = {"policies": POLICIES, "claims": UNLINKED, "triangles": TRIANGLES}
     book = make_book(tmp_path_factory.mktemp("closed"), SETTINGS, **files)
     quarterclose.close(book, "2025Q4", start="2025Q3")
     return book
@@ -169,10 +171,6 @@ def test_a_rerun_stores_what_changed(corrected):
     }
 
 
-def test_a_rerun_equals_a_close_from_an_empty_store(corrected):
-    assert quarterclose.verify(corrected, recompute=True).is_empty()
-
-
 def test_re_sorted_rows_change_nothing_after_the_cut_off(book):
     for name in ("policies", "claims", "triangles"):
         header, *rows = (path := book / "data" / f"{name}.csv").read_text().splitlines()
@@ -212,9 +210,9 @@ def test_the_bridge_values_each_cause_in_turn(corrected):
     )
 
 
-def test_another_release_is_a_cause_of_its_own(corrected, tmp_path):
+def test_a_rerun_is_recomputed_and_another_release_is_a_cause_of_its_own(corrected, tmp_path):
     book = shutil.copytree(corrected, tmp_path / "book")
-    run = folder(book, Q4)
+    run = folder(book, "2025Q4-003")
     tables = {
         name: read_table(run / "close.duckdb", name) for name in table_names(run / "close.duckdb")
     }
@@ -224,12 +222,13 @@ def test_another_release_is_a_cause_of_its_own(corrected, tmp_path):
     write_tables(run / "close.duckdb", tables)
     manifest = read_record(run / "manifest.json") | {"code_version": "older"}
     manifest["files"]["close.duckdb"] = sha256(run / "close.duckdb")
-    del manifest["record_sha256"]
+    del manifest["record_sha256"], manifest["settings"]["aggregation"]  # A section added since.
     write_sealed(run / "manifest.json", manifest)
 
     bridge = diff(book, Q4, "2025Q4-003").bridge.filter(figure="reserve", segment="marine")
-    assert totals(bridge, "cause", "amount") == {"code or library version": -7, "data": 0}
-    assert quarterclose.verify(book, Q4, recompute=True)["fault"].to_list() == [
+    assert totals(bridge, "cause", "amount") == {"code or library version": 7, "data": 0}
+    # From an empty store, every table is the rerun's but for the one changed above.
+    assert quarterclose.verify(book, run.name, recompute=True)["fault"].to_list() == [
         "recomputed, table headline differs in reserve"
     ]
 
@@ -318,6 +317,17 @@ def test_an_entry_and_a_balance_are_traced(corrected):
         assert shown in text
     with pytest.raises(InputError, match="Did you mean 'home'"):
         explain(corrected, "reserve", segment="hom")
+
+
+def test_a_payment_with_no_contract_is_shared_and_shows_its_correction(corrected):
+    paid = table(corrected, "incurred_claims").filter(segment="home")
+    group, amount = max(totals(paid, "group_id", "paid").items())
+    rows = explain(corrected, "lic_pv", group=group).sources.filter(item="claims paid to date")
+    assert rows["amount"].sum() == pytest.approx(amount)
+    assert rows.drop_nulls("correction").select("row", "correction").rows() == [
+        (2, "Keyed wrongly")
+    ]
+    assert rows["share"].is_between(0, 1 + 1e-9).all()
 
 
 def test_a_restatement_keeps_the_original_and_posts_the_difference(closed, restated):

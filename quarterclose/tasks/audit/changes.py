@@ -19,7 +19,7 @@ from quarterclose.tasks.audit.setting_changes import setting_changes, shown
 from quarterclose.tasks.steps import Step
 from quarterclose.warehouse.book import Book
 from quarterclose.warehouse.contests import Registry
-from quarterclose.warehouse.recorded_settings import stated_settings
+from quarterclose.warehouse.recorded_settings import comparable_settings
 from quarterclose.warehouse.store import Store, Stored
 
 CHANGES = pl.Schema(
@@ -37,7 +37,7 @@ class Changes:
         self, book: Book, before: Manifest, after: Manifest, at_hand: Mapping[str, Step] = {}
     ) -> None:
         self.before, self.after = before, after
-        self.settings = setting_changes(stated_settings(before), stated_settings(after))
+        self.settings = setting_changes(comparable_settings(before), comparable_settings(after))
         self.promotions = [Registry(book).promotions_before(each) for each in (before, after)]
         # The inputs that differ. None stands for rows that the store no longer holds.
         self.inputs: dict[str, RecordChanges | None] = {}

@@ -8,6 +8,7 @@ from quarterclose.tasks.audit.record_changes import segment_of
 from quarterclose.tasks.audit.tracing.figures import AMOUNTS, Figure, require_tie
 from quarterclose.tasks.audit.tracing.rows import WHERE, SourceRows
 from quarterclose.tasks.audit.tracing.topics import LABELS, PAID, Measure, measures_of
+from quarterclose.tasks.ingestion.corrections.amending import APPLIED
 
 # `share` is the part of a row that is allocated to a group. A row with no amount adds to nothing.
 SOURCES = pl.Schema(
@@ -41,7 +42,19 @@ def support(rows: SourceRows, figure: Figure) -> tuple[pl.DataFrame, pl.DataFram
     if measures_of(figure.topics):
         parts += _also_read(rows, figure)
     every = pl.concat(parts, how="diagonal_relaxed").select(SOURCES.names())
-    return pl.DataFrame(totals, schema=AMOUNTS, orient="row"), every
+    return pl.DataFrame(totals, schema=AMOUNTS, orient="row"), _with_corrections(rows, every)
+
+
+def _with_corrections(rows: SourceRows, found: pl.DataFrame) -> pl.DataFrame:
+    """Add `correction`, which says why a row's amount is not the one in its file."""
+    applied = (
+        rows.run.read("corrections") if "corrections" in rows.run.tables else APPLIED.to_frame()
+    )
+    place = ["source", "file", "row"]
+    reasons = applied.group_by(place).agg(
+        correction=pl.col("reason").unique(maintain_order=True).str.join("; ")
+    )
+    return found.join(reasons, on=place, how="left", maintain_order="left")
 
 
 def _label(rows: SourceRows, measure: Measure) -> str:
