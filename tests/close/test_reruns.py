@@ -55,6 +55,15 @@ CORRECTION = "source,record,field,value,reason\nclaims,C1; transaction_date=2025
 Q3, Q4 = "2025Q3-001", "2025Q4-002"
 
 
+@pytest.fixture(scope="module", autouse=True)
+def _without_the_pack():
+    """Nothing here reads the report or the workbook, and they are slow to write."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("write_page", "write_workbook"):
+            patch.setattr(f"quarterclose.tasks.reporting.task.{name}", lambda *_: None)
+        yield
+
+
 @pytest.fixture(scope="module")
 def closed(in_line, tmp_path_factory):
     files = {"policies": POLICIES, "claims": UNLINKED, "triangles": TRIANGLES}
