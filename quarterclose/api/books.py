@@ -11,7 +11,6 @@ from quarterclose.actuarial.periods import (
     parse_valuation_date,
     quarter_label,
 )
-from quarterclose.api.upkeep import verify as verify
 from quarterclose.errors import InputError
 from quarterclose.warehouse.book import Book
 from quarterclose.warehouse.contests import Registry
@@ -31,10 +30,12 @@ def close(
     start: str | date | None = None,
     reason: str | None = None,
     restate: bool = False,
+    scenarios: bool = False,
 ) -> list[str]:
     """Close `as_of`, or every period from `start` to it in order. Returns the runs' ids.
 
     With `restate`, signed periods are restated, and every later closed period is closed again.
+    With `scenarios`, those of `as_of` are run too.
     """
     from quarterclose.flows.connection import connected
     from quarterclose.flows.preflight import preflight
@@ -55,7 +56,15 @@ def close(
             from quarterclose.flows.close import close as close_flow
 
             while day <= last:
-                run_ids.append(close_flow(str(folder.root), quarter_label(day), reason, restate))
+                run_ids.append(
+                    close_flow(
+                        str(folder.root),
+                        quarter_label(day),
+                        reason,
+                        restate,
+                        scenarios and day == last,
+                    )
+                )
                 opened = Catalogue(folder).find(run_ids[-1]).manifest["opening_date"]
                 months = month_of(day) - month_of(date.fromisoformat(opened))
                 if (month_of(last) - month_of(day)) % months:

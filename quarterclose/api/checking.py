@@ -9,6 +9,7 @@ import polars as pl
 from quarterclose.actuarial.periods import months_before, parse_valuation_date
 from quarterclose.flows.preflight import period_months, preflight, require_known_segments
 from quarterclose.tasks.ifrs17.opening import open_from, opening_run
+from quarterclose.tasks.ingestion.corrections.file import NAME, find_corrections
 from quarterclose.tasks.ingestion.discovery import unread_files
 from quarterclose.tasks.ingestion.task import ingest
 from quarterclose.tasks.reporting.results import note_table, step_tables
@@ -65,5 +66,8 @@ def check(book: str | Path, as_of: str | date | None = None) -> Check:
             write_data_docs(validated, draft / "data_docs")
             write_csv(tables["findings"], draft / "findings.csv")
     del tables["steps"], tables["activity"]
-    notes = note_table(list(ingested.values()), unread_files(folder, found))
+    listed = find_corrections(folder, settings)
+    notes = note_table(
+        list(ingested.values()), unread_files(folder, found | ({NAME: listed} if listed else {}))
+    )
     return Check(validated.facts["passed"], **tables, notes=notes, folder=target)

@@ -1,9 +1,13 @@
-"""Files given to a stand-alone command. They go through the close's own reader and row rules."""
+"""Files and frames given to a stand-alone command.
+
+They go through the close's own reader and row rules.
+"""
 
 import logging
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import polars as pl
@@ -13,7 +17,7 @@ from quarterclose.settings.load import from_flags
 from quarterclose.settings.sources import Source, TrianglesSource
 from quarterclose.tasks.ingestion.discovery import find_files
 from quarterclose.tasks.ingestion.limits import MOST_SEGMENTS
-from quarterclose.tasks.ingestion.reader import read_source
+from quarterclose.tasks.ingestion.reader import Reading, read_source
 from quarterclose.tasks.ingestion.request import Request
 from quarterclose.tasks.validation.findings import collect
 from quarterclose.tasks.validation.rules import RULES
@@ -21,29 +25,41 @@ from quarterclose.tasks.validation.triangle_rules import triangle_rules
 
 log = logging.getLogger("quarterclose.warnings")
 SHOWN = 8
+Data = str | Path | pl.DataFrame
+Rules = Callable[[pl.DataFrame], Iterable[pl.DataFrame]]
 
 
-def read_triangles(file: str | Path, source: Mapping[str, Any] | None) -> pl.DataFrame:
+def named(data: Data) -> str:
+    return "the frame" if isinstance(data, pl.DataFrame) else str(data)
+
+
+def _reading(data: Data, request: Request) -> Reading:
+    if not isinstance(data, pl.DataFrame):
+        return read_source(request, find_files(Path(), str(data), request.name, "the path"))
+    with TemporaryDirectory() as folder:
+        data.write_parquet(path := Path(folder, "frame.parquet"))
+        return read_source(request, {named(data): path})
+
+
+def read_triangles(file: Data, source: Mapping[str, Any] | None) -> pl.DataFrame:
     settings = from_flags(TrianglesSource, source or {}, "sources", "triangles")
-    rows = _read(
+    rows = read_checked(
         file, Request("triangles", settings, flags=True), partial(triangle_rules, dated=False)
     )
     if rows["segment"].n_unique() > MOST_SEGMENTS:
-        raise InputError(f"{file} has over {MOST_SEGMENTS:,} segments, the limit. Split it.")
+        raise InputError(f"{named(file)} has over {MOST_SEGMENTS:,} segments, the limit. Split it.")
     return rows
 
 
 def read_risks(
-    file: str | Path, source: Mapping[str, Any] | None, headers: tuple[str, ...] = ()
+    file: Data, source: Mapping[str, Any] | None, headers: tuple[str, ...] = ()
 ) -> pl.DataFrame:
     settings = from_flags(Source, source or {}, "sources", "policies")
-    return _read(file, Request("risks", settings, flags=True, headers=headers), lambda _: [])
+    return read_checked(file, Request("risks", settings, flags=True, headers=headers), lambda _: [])
 
 
-def _read(
-    file: str | Path, request: Request, rules: Callable[[pl.DataFrame], Iterable[pl.DataFrame]]
-) -> pl.DataFrame:
-    reading = read_source(request, find_files(Path(), str(file), request.name, "the path"))
+def read_checked(file: Data, request: Request, rules: Rules) -> pl.DataFrame:
+    reading = _reading(file, request)
     for note in reading.notes:
         log.warning("%s", note.message)
     found = collect(request.name, [reading.faults, *rules(reading.rows)])
@@ -60,7 +76,7 @@ def _read(
 
     if (failed := found.filter(fails)).height:
         raise DataError(
-            f"{file} cannot be used until these are corrected:", "\n".join(lines(failed))
+            f"{named(file)} cannot be used until these are corrected:", "\n".join(lines(failed))
         )
     for line in lines(found):
         log.warning("%s", line)

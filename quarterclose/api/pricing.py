@@ -2,14 +2,13 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from quarterclose.actuarial.cover import FACTOR_PREFIX
 from quarterclose.actuarial.pricing.models import MODELS, Experience, Model, Options, Target, fit
-from quarterclose.api.files import read_risks
+from quarterclose.api.files import Data, named, read_risks
 from quarterclose.errors import DataError, InputError, did_you_mean
 from quarterclose.tasks.ingestion.headers import factor_name
 from quarterclose.tasks.ingestion.schemas import RISKS
@@ -20,8 +19,8 @@ log = logging.getLogger("quarterclose.warnings")
 
 
 def price(
-    train: str | Path,
-    score: str | Path,
+    train: Data,
+    score: Data,
     exposure: str,
     count: str,
     factors: Sequence[str],
@@ -53,7 +52,7 @@ def price(
     }
     unused = dict.fromkeys(RISKS, "")
 
-    def read(file: str | Path, columns: dict[str, str]) -> pl.DataFrame:
+    def read(file: Data, columns: dict[str, str]) -> pl.DataFrame:
         rows = read_risks(file, {**(source or {}), "columns": columns}, tuple(factors))
         found = [
             name.removeprefix(FACTOR_PREFIX)
@@ -62,7 +61,8 @@ def price(
         ]
         for name in (each for each in names if each not in found):
             raise InputError(
-                f"{file} has no column '{name}', which --factors names. {did_you_mean(name, found)}"
+                f"{named(file)} has no column '{name}', which --factors "
+                f"names. {did_you_mean(name, found)}"
             )
         return rows
 
@@ -73,7 +73,7 @@ def price(
     for role in ("exposure", "count"):
         if (blank := rows.filter(pl.col(role).is_null())).height:
             raise DataError(
-                f"{train}, row {blank['row'][0]}: {roles[role]} is blank. Fill it in, "
+                f"{named(train)}, row {blank['row'][0]}: {roles[role]} is blank. Fill it in, "
                 "or remove the row."
             )
     coded = known_factors(list(categorical), names, "--categorical")
@@ -92,7 +92,8 @@ def price(
     def fitted(target: Target, chosen: pl.DataFrame, actual: str, weight: str) -> Model:
         if not (chosen.filter(pl.col(weight) > 0)[actual] > 0).any():
             raise DataError(
-                f"{train} has no row with both {roles[actual]} and {roles[weight]} above zero."
+                f"{named(train)} has no row with both {roles[actual]} and "
+                f"{roles[weight]} above zero."
             )
         ids = (chosen["policy_id"].hash(seed) // 2).cast(pl.Int64).to_numpy() if policy else None
         days = (

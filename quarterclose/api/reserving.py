@@ -14,7 +14,7 @@ from quarterclose.actuarial.reserving.projection import LEVELS
 from quarterclose.actuarial.selection.backtest import score
 from quarterclose.actuarial.selection.spread import with_total
 from quarterclose.actuarial.triangles.triangle import VALUATION_MONTH, latest_lag
-from quarterclose.api.files import read_triangles
+from quarterclose.api.files import Data, named, read_triangles
 from quarterclose.errors import InputError, did_you_mean, listing
 from quarterclose.settings.load import from_flags
 from quarterclose.settings.reserving import Method, Reserving
@@ -31,7 +31,7 @@ MOST_WARNINGS = 12
 
 
 def reserve(
-    file: str | Path,
+    file: Data,
     method: str = "auto",
     quantiles: Sequence[float] = (),
     *,
@@ -54,7 +54,7 @@ def reserve(
     if as_of is not None:
         day = parse_valuation_date(as_of, year_end=None)
         if (cells := cells.filter(VALUATION_MONTH <= month_of(day))).is_empty():
-            raise InputError(f"{file} has no cell dated up to {day}. Check --as-of.")
+            raise InputError(f"{named(file)} has no cell dated up to {day}. Check --as-of.")
     results, warned = [], defaultdict(list)
     for segment, result in estimate_all(segments_of(cells), settings):
         triangle, warnings = segment.triangle, list(result.warnings)
@@ -92,7 +92,7 @@ def reserve(
 
 
 def backtest(
-    file: str | Path,
+    file: Data,
     as_of: str | date,
     methods: Sequence[str] = (),
     *,
@@ -106,7 +106,7 @@ def backtest(
     """
     settings = _settings(methods, assumptions)
     day = parse_valuation_date(as_of, year_end=None)
-    if Path(file).is_dir():
+    if not isinstance(file, pl.DataFrame) and Path(file).is_dir():
         from quarterclose.api.books import backtest_book
 
         if assumptions or source:

@@ -69,11 +69,14 @@ def close(
             "--restate", help="Restate a signed period, and close later ones again. Needs --reason."
         ),
     ] = False,
+    scenarios: Annotated[
+        bool, Option("--scenarios", help="Run the scenarios too, for the pack.")
+    ] = False,
     style: FormatOption = Format.table,
 ) -> None:
     """Close a period: reserves, premiums, IFRS 17 and the pack."""
     with showing_progress("starting Prefect"):
-        run_ids = quarterclose.close(book, as_of, start, reason, restate)
+        run_ids = quarterclose.close(book, as_of, start, reason, restate, scenarios)
 
     from quarterclose.tasks.reporting import text
     from quarterclose.tasks.reporting.headline import headline_rows
@@ -150,17 +153,23 @@ def sign_off(
 def serve(
     book: BookArgument,
     port: Annotated[
-        int, Option(min=0, max=65535, envvar="PREFECT_SERVER_API_PORT", help="On 127.0.0.1.")
+        int, Option(min=0, max=65535, envvar="PREFECT_SERVER_API_PORT", help="0 is any free one.")
     ] = 4200,
+    host: Annotated[
+        str, Option(help="Any other address needs PREFECT_SERVER_API_AUTH_STRING.")
+    ] = "127.0.0.1",
 ) -> None:
-    """Start Prefect's server and UI for this book."""
+    """Start Prefect's server and UI, and run this book's schedule."""
     from quarterclose.flows.serve import serve as serve_book
     from quarterclose.warehouse.book import Book
 
     folder = Book.open(book)
     say("Starting Prefect's server...")
     serve_book(
-        folder, port, lambda url: print(f"Prefect's UI is at {url} (Ctrl-C stops it)", flush=True)
+        folder,
+        host,
+        port,
+        lambda url: print(f"Prefect's UI is at {url} (Ctrl-C stops it)", flush=True),
     )
 
 

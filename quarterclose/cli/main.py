@@ -15,6 +15,7 @@ from quarterclose.cli import (
     file_commands,
     life_commands,
     pricing_commands,
+    scenario_commands,
 )
 from quarterclose.errors import InputError, QuartercloseError
 
@@ -27,6 +28,7 @@ app = typer.Typer(
 for command in (
     *book_commands.COMMANDS,
     *audit_commands.COMMANDS,
+    *scenario_commands.COMMANDS,
     *file_commands.COMMANDS,
     *pricing_commands.COMMANDS,
     *life_commands.COMMANDS,

@@ -36,6 +36,9 @@ class Attempt:
         self.futures.append(future)
         return future
 
+    def reached(self, share: float, stage: str) -> None:
+        """Hear how far the valuation has come. Only a close tells anyone."""
+
     def adopt(self, step: Step) -> Step:
         """Count a step that was made elsewhere among this attempt's."""
         self._given.append(step)

@@ -1,56 +1,94 @@
 """The close flow."""
 
 import os
+from datetime import date
 
 from prefect import flow
+from prefect.runtime import flow_run
 from prefect.task_runners import ThreadPoolTaskRunner
 from prefect.utilities.annotations import quote
 
-from quarterclose.actuarial.periods import parse_valuation_date
+from quarterclose.actuarial.periods import parse_valuation_date, quarter_label
+from quarterclose.errors import InputError
+from quarterclose.flows import events
 from quarterclose.flows.close_notes import run_notes
 from quarterclose.flows.closing import Closing
+from quarterclose.flows.cluster import on_cluster
 from quarterclose.flows.period import value_period
 from quarterclose.flows.preflight import preflight, require_known_segments
+from quarterclose.flows.scenarios import submit_scenarios
+from quarterclose.flows.schedule import closing_months, valuation_date, when_ready
+from quarterclose.settings.scenarios import Scenario
 from quarterclose.tasks.ingestion.corrections.file import NAME, find_corrections
 from quarterclose.tasks.ingestion.discovery import Found, unread_files
 from quarterclose.tasks.ingestion.task import Extract, ingest
 from quarterclose.tasks.reporting.artifacts import publish_close, publish_validation
 from quarterclose.tasks.reporting.task import report
+from quarterclose.tasks.scenarios.settings import chosen_scenarios
 from quarterclose.tasks.steps import Scope, Step
 from quarterclose.tasks.validation.verdict import require_pass
 from quarterclose.warehouse.book import Book
 from quarterclose.warehouse.runs import Catalogue, Run
 
 
+def _day(book: Book, as_of: str | None) -> date:
+    settings = book.settings()
+    if as_of:
+        return parse_valuation_date(as_of, year_end=settings.book.year_end)
+    return valuation_date(flow_run.scheduled_start_time, settings, closing_months(book, settings))
+
+
+def _run_name() -> str:
+    given = flow_run.parameters
+    try:
+        return f"close {given.get('as_of') or quarter_label(_day(Book.open(given['book']), None))}"
+    except InputError:
+        return "close"
+
+
 @flow(
     name="close",
-    flow_run_name="close {as_of}",
+    flow_run_name=_run_name,
     task_runner=ThreadPoolTaskRunner(max_workers=os.cpu_count()),
     persist_result=False,
 )
-def close(book: str, as_of: str, reason: str | None = None, restate: bool = False) -> str:
+def close(
+    book: str,
+    as_of: str | None = None,
+    reason: str | None = None,
+    restate: bool = False,
+    scenarios: bool = False,
+) -> str:
     """Close a book at a quarter end, and return the run's id.
 
     Args:
         book: The book's folder.
-        as_of: A quarter (2025Q4) or its last day (2025-12-31).
+        as_of: A quarter (2025Q4) or its last day (2025-12-31). Without one, the close takes the
+            last period end before its scheduled time, and waits for that period's extracts.
         reason: Why the close is run, for the record. Name no policyholder in it.
         restate: Restate the period if it is signed off. The rerun flow redoes later ones too.
+        scenarios: Run the scenarios too, and put them in the pack.
     """
-    folder = Book.open(book)
-    day = parse_valuation_date(as_of, year_end=folder.settings().book.year_end)
-    with folder.writing():
-        settings, found = preflight(folder, day)
-        catalogue = Catalogue(folder)
-        catalogue.require_closable(day, reason, restate)
-        attempt = Closing(Scope(folder, settings, day), catalogue, reason)
-        with attempt.recorded():
-            _close(attempt, found)
-    publish_close(Run.at(attempt.folder))
-    return attempt.folder.name
+    with events.announcing_failure(book) as subject:
+        folder = Book.open(book)
+        day = subject.as_of = _day(folder, as_of)
+        with folder.writing() if as_of else when_ready(folder, day, flow_run.scheduled_start_time):
+            settings, found = preflight(folder, day)
+            catalogue = Catalogue(folder)
+            catalogue.require_closable(day, reason, restate)
+            wanted = scenarios or (not as_of and settings.schedule.scenarios)
+            chosen = chosen_scenarios(settings) if wanted else {}
+            attempt = Closing(Scope(folder, settings, day), catalogue, reason)
+            with on_cluster(folder, settings.operations.cluster), attempt.recorded():
+                _close(attempt, found, chosen)
+    run = Run.at(attempt.folder)
+    attempt.reached(1.0, "Closed")
+    publish_close(run)
+    events.announce(book, run, settings.operations.large_movement)
+    return run.id
 
 
-def _close(attempt: Closing, found: dict[str, Found]) -> None:
+def _close(attempt: Closing, found: dict[str, Found], chosen: dict[str, Scenario]) -> None:
     scope, submit = attempt.scope, attempt.submit
 
     def judge(validated: Step, segments: list[str]) -> None:
@@ -62,10 +100,17 @@ def _close(attempt: Closing, found: dict[str, Found]) -> None:
     earlier, listed = attempt.earlier(), find_corrections(scope.book, scope.settings)
     corrections = Extract(listed.files if listed else {})
     attempt.corrections = corrections.digest
+    attempt.reached(0.0, "Reading the extracts")
     ingested = {name: submit(ingest, scope, name, files) for name, files in found.items()}
     posted = value_period(attempt, ingested, attempt.choose_opening, judge)
 
+    if chosen:
+        steps = attempt.steps()
+        attempt.reached(0.8, "Running the scenarios")
+        posted = submit_scenarios(attempt, steps, chosen, [posted])
+
     steps = attempt.steps()
+    attempt.reached(0.9, "Writing the pack")
     read = found | ({NAME: listed} if listed else {})
     notes = unread_files(scope.book, read) + run_notes(attempt)
     # Quoted, or the UI would draw an arrow from every step to the report.

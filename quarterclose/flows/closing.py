@@ -3,8 +3,11 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import date
-from typing import Any
+from typing import Any, cast
+from uuid import UUID
 
+from prefect import get_run_logger
+from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from prefect.runtime import flow_run
 
 from quarterclose.actuarial.periods import months_before, quarter_label
@@ -29,6 +32,16 @@ class Closing(Attempt):
         self.opening_run: Run | None = None
         self.restates = catalogue.signed(scope.as_of)
         self.corrections: dict[str, str] = {}
+        self._progress: UUID | None = None
+
+    def reached(self, share: float, stage: str) -> None:
+        if self.in_line:
+            return
+        get_run_logger().info("%s: %s.", self.folder.name, stage)
+        if self._progress is None:
+            self._progress = cast(UUID, create_progress_artifact(100 * share, "progress", stage))
+        else:
+            update_progress_artifact(self._progress, 100 * share, stage)
 
     def choose_opening(self, months: int) -> Run | None:
         self.opening_date = months_before(self.scope.as_of, months)

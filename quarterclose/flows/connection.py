@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
+from urllib.parse import urlsplit
 
 from filelock import FileLock, Timeout
 
@@ -37,9 +38,12 @@ def using_api(api_url: str) -> Iterator[None]:
 
     for name in ("no_proxy", "NO_PROXY"):
         hosts = os.environ.get(name) or os.environ.get(name.swapcase(), "")
-        if "127.0.0.1" not in hosts:
-            os.environ[name] = f"{hosts},127.0.0.1".lstrip(",")
-    with temporary_settings({"PREFECT_API_URL": api_url}):  # type: ignore[dict-item]
+        if (host := urlsplit(api_url).hostname or "") not in hosts:
+            os.environ[name] = f"{hosts},{host}".lstrip(",")
+    updates = {"PREFECT_API_URL": api_url}
+    if credentials := os.environ.get(server.AUTH):
+        updates["PREFECT_API_AUTH_STRING"] = credentials
+    with temporary_settings(updates):  # type: ignore[arg-type]
         yield
 
 
@@ -60,6 +64,7 @@ def connected(book: Book, flow_module: str) -> Iterator[None]:
             _require_reachable(configured)
         elif served:
             stack.enter_context(using_api(served))
+            _require_reachable(served)
         else:
             embedded = embedded or stack.enter_context(server.started(book.prefect))
             import_module(flow_module)
@@ -78,7 +83,8 @@ def _require_reachable(api_url: str) -> None:
     except Exception as error:
         raise InputError(
             f"The Prefect server at {api_url} cannot be used ({type(error).__name__}). Start it, "
-            "check its credentials, or unset PREFECT_API_URL to use the embedded one."
+            "set PREFECT_API_AUTH_STRING if it has a password, or unset PREFECT_API_URL "
+            "to use the embedded one."
         ) from None
 
 

@@ -2,17 +2,16 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from datetime import date
 
 from quarterclose.actuarial.periods import months_before
 from quarterclose.errors import InputError
 from quarterclose.flows.attempt import Attempt, Future
 from quarterclose.flows.preflight import period_months
 from quarterclose.flows.valuation import roll_segments, value_segments
-from quarterclose.tasks.ifrs17.carrying import Start
+from quarterclose.tasks.ifrs17.carrying import Start, published_start
 from quarterclose.tasks.ifrs17.ledger import journal
 from quarterclose.tasks.ifrs17.opening import open_from
-from quarterclose.tasks.steps import Scope, Step
+from quarterclose.tasks.steps import Step
 from quarterclose.tasks.triangles.known import cut_off
 from quarterclose.tasks.validation.checking import check_rows
 from quarterclose.tasks.validation.task import validate
@@ -38,13 +37,15 @@ def value_period(
     if previous and previous.as_of != opens:
         raise InputError(f"The period opens at {opens}, so it cannot open from run {previous.id}.")
 
+    attempt.reached(0.25, "Validating")
     opened = submit(open_from, scope, previous.id) if previous else None
     validated = submit(validate, scope, ingested, checked, opens, opened)
     attempt.steps()
     judge(validated.result(), shape["segments"])
 
+    attempt.reached(0.3, "Valuing")
     if opened:
-        start, sources, known_then = _published_start(scope, opened.result(), opens), [opened], None
+        start, sources, known_then = published_start(opened.result()), [opened], None
         known = submit(
             cut_off,
             scope,
@@ -69,6 +70,7 @@ def value_period(
         )
 
     closing = value_segments(attempt, scope, known, start, sources)
+    attempt.reached(0.7, "Pricing, measuring and rolling forward")
     rolled = roll_segments(attempt, scope, checked, known, known_then, start, sources, closing)
     if not rolled:
         raise InputError(f"Nothing in the data is dated on or before {scope.as_of}. Check --as-of.")
@@ -76,10 +78,3 @@ def value_period(
     return submit(
         journal, scope, validated, known, reserved, measured, rolled, opened, start.resumes
     )
-
-
-def _published_start(scope: Scope, opened: Step, opens: date) -> Start:
-    steps, began = dict.fromkeys(opened.facts["segments"], opened), opened.facts["year_began"]
-    if began and scope.settings.ifrs17.interim == "year_to_date":
-        return Start(date.fromisoformat(began), steps, is_published=True, resumes=True)
-    return Start(opens, steps, is_published=True)

@@ -2,10 +2,14 @@
 
 from collections.abc import Iterator
 
-from quarterclose.flows.revalue import Basis, revalue
+from quarterclose.flows.attempt import Attempt
+from quarterclose.flows.revalue import Basis, revalue_steps
+from quarterclose.flows.scenarios import submit_scenarios
 from quarterclose.tasks.audit.agreement import disagreement
 from quarterclose.tasks.ifrs17.opening import Published
-from quarterclose.tasks.steps import progress
+from quarterclose.tasks.reporting.results import result_tables
+from quarterclose.tasks.scenarios.settings import chosen_scenarios
+from quarterclose.tasks.steps import Scope, progress
 from quarterclose.warehouse.book import Book
 from quarterclose.warehouse.database import read_table, write_tables
 from quarterclose.warehouse.runs import DATABASE, Run
@@ -19,6 +23,7 @@ UNCOMPARED = {
     "corrections",
     "changes",
     "bridge",
+    "previous_headline",
     "restatement_journal",
 }
 JUDGED = {"validation", "findings", "rejected_rows"}
@@ -32,7 +37,14 @@ def disagreements(book: Book, run: Run) -> Iterator[str]:
         progress.warning("The book's expectations have changed, so validation is not compared.")
         skipped |= JUDGED
     with book.scratch(reuse=False) as scratch:
-        tables = revalue(scratch, Basis.of(book, run), in_line=True, checked=False)
+        basis = Basis.of(book, run)
+        steps = revalue_steps(scratch, basis, in_line=True, checked=False)
+        if "scenarios" in published.tables:
+            attempt = Attempt(Scope(scratch, basis.settings, basis.as_of), in_line=True)
+            steps.append(
+                submit_scenarios(attempt, steps, chosen_scenarios(basis.settings), []).result()
+            )
+        tables = result_tables(steps, [])
         # Through DuckDB, so that both sides have the types that it stores.
         database = (scratch.scratch_store or book.store) / DATABASE
         write_tables(database, tables)

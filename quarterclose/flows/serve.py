@@ -14,7 +14,7 @@ from quarterclose.flows.connection import flush, serve_lock, using_api
 from quarterclose.warehouse.book import Book
 
 
-def serve(book: Book, port: int, announce: Callable[[str], None]) -> None:
+def serve(book: Book, host: str, port: int, announce: Callable[[str], None]) -> None:
     """Run until interrupted. `announce` is given the UI's address once all is ready."""
     name = re.sub(r"[^\w -]", "-", book.settings().book.name or book.root.name)
     address = book.prefect / "serve.url"
@@ -24,7 +24,7 @@ def serve(book: Book, port: int, announce: Callable[[str], None]) -> None:
         except Timeout:
             raise LockedError(f"{book.root} is already being served. Use that server.") from None
         address.unlink(missing_ok=True)
-        running = stack.enter_context(server.started(book.prefect, port, ui=True))
+        running = stack.enter_context(server.started(book.prefect, port, ui=True, host=host))
         stack.callback(address.unlink, missing_ok=True)
         running.wait()
         address.write_text(running.api_url)
@@ -41,12 +41,21 @@ async def _run_deployments(
 
     from quarterclose.flows.backtest import backtest
     from quarterclose.flows.close import close
+    from quarterclose.flows.rerun import rerun
+    from quarterclose.flows.scenarios import scenarios
+    from quarterclose.flows.schedule import closing_months, firing
     from quarterclose.flows.train import train
 
-    runner = Runner(name="quarterclose", limit=1, query_seconds=2, pause_on_shutdown=False)
-    for each in (close, backtest, train):
+    settings = book.settings()
+    schedule = firing(settings, closing_months(book, settings))
+    # One more than can write, so that a close that waits for an extract holds up nothing.
+    runner = Runner(name="quarterclose", limit=2, query_seconds=2, pause_on_shutdown=False)
+    for each in (close, rerun, train, backtest, scenarios):
         deployment = await each.ato_deployment(
-            name, parameters={"book": str(book.root)}, entrypoint_type=EntrypointType.MODULE_PATH
+            name,
+            schedules=[schedule] if each is close else None,
+            parameters={"book": str(book.root)},
+            entrypoint_type=EntrypointType.MODULE_PATH,
         )
         await runner.aadd_deployment(deployment)
     polling = asyncio.create_task(runner.start())

@@ -1,12 +1,14 @@
 """A book's own Prefect server. Its history is kept in the book's prefect/ folder."""
 
 import os
+import re
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from ipaddress import ip_address
 from pathlib import Path
 
 import httpx
@@ -14,6 +16,7 @@ import httpx
 from quarterclose.errors import InputError, QuartercloseError
 
 START_SECONDS = 180
+LOOPBACK, AUTH = "127.0.0.1", "PREFECT_SERVER_API_AUTH_STRING"
 SERVER_SETTINGS = {
     # Relative to the server's working folder, so that no path has to survive being a URL.
     "PREFECT_SERVER_DATABASE_CONNECTION_URL": "sqlite+aiosqlite:///prefect.db",
@@ -31,6 +34,13 @@ SERVER_SETTINGS = {
 }
 EMBEDDED = {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_SERVER_UI_ENABLED": "false"}
 WITH_UI = {"PREFECT_SERVER_UI_ENABLED": "true", "PREFECT_SERVER_UI_API_URL": "/api"}
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
 
 
 @dataclass(frozen=True)
@@ -58,13 +68,20 @@ class Server:
 
 
 @contextmanager
-def started(folder: Path, port: int = 0, ui: bool = False) -> Iterator[Server]:
-    """Launch a server on loopback. Call `wait` before use; it takes seconds to come up."""
+def started(
+    folder: Path, port: int = 0, ui: bool = False, host: str = LOOPBACK
+) -> Iterator[Server]:
+    """Launch a server. Call `wait` before use; it takes seconds to come up."""
+    if not is_loopback(host) and not re.fullmatch(r".+:.{8,}", os.environ.get(AUTH, "")):
+        raise InputError(
+            f"Anyone who reaches {host} could run code as you. Set {AUTH} to NAME:PASSWORD, "
+            "with at least 8 characters in the password, or leave out --host."
+        )
     folder.mkdir(exist_ok=True)
     log = folder / "server.log"
     with log.open("ab") as errors:
         process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "quarterclose.flows.server_process", str(port)],
+            [sys.executable, "-P", "-m", "quarterclose.flows.server_process", host, str(port)],
             cwd=folder,
             env=os.environ | SERVER_SETTINGS | (WITH_UI if ui else EMBEDDED),
             stdin=subprocess.PIPE,
@@ -77,5 +94,8 @@ def started(folder: Path, port: int = 0, ui: bool = False) -> Iterator[Server]:
     with process:
         bound = process.stdout.readline().strip() if process.stdout else b""
         if not bound:
-            raise InputError(f"Port {port} cannot be used (see {log}). Choose another with --port.")
-        yield Server(process, f"http://127.0.0.1:{int(bound)}", log)
+            raise InputError(
+                f"Port {port} of {host} cannot be used (see {log}). Choose another with --port."
+            )
+        near = {"0.0.0.0": LOOPBACK, "": LOOPBACK, "::": "::1"}.get(host, host)
+        yield Server(process, f"http://{f'[{near}]' if ':' in near else near}:{int(bound)}", log)

@@ -1,4 +1,4 @@
-"""Prefect's server as a child process: `python -m` this module with a port, or 0 for any.
+"""Prefect's server as a child process: `python -m` this module with a host and a port (0 for any).
 
 It prints its port, and stops when its standard input closes, so it cannot outlive its parent
 however that ends.
@@ -16,8 +16,10 @@ import uvicorn
 GRACE_SECONDS = 30
 
 
-def main(port: int) -> None:
-    listener = socket.create_server(("127.0.0.1", port))
+def main(host: str, port: int) -> None:
+    listener = socket.create_server(
+        (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+    )
     print(listener.getsockname()[1], flush=True)
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     server = uvicorn.Server(
@@ -44,4 +46,4 @@ def main(port: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    main(sys.argv[1], int(sys.argv[2]))

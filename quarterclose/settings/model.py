@@ -9,8 +9,10 @@ from quarterclose.settings.base import Section
 from quarterclose.settings.ifrs17 import Ifrs17, Measurement, Treaty
 from quarterclose.settings.ledger import Ledger
 from quarterclose.settings.life import Life
+from quarterclose.settings.operations import Operations, Schedule
 from quarterclose.settings.pricing import Pricing, Underwriting
 from quarterclose.settings.reserving import Reserving
+from quarterclose.settings.scenarios import Scenario
 from quarterclose.settings.sources import Grain, Sources
 from quarterclose.settings.validation import Validation
 
@@ -74,6 +76,9 @@ class Settings(Section):
     reinsurance: list[Treaty] = Field(default_factory=list)
     ledger: Ledger = Ledger()
     life: Life = Life()
+    schedule: Schedule = Schedule()
+    operations: Operations = Operations()
+    scenarios: dict[str, Scenario] = Field(default_factory=dict)
     segments: dict[str, SegmentSettings] = Field(default_factory=dict)
 
     @model_validator(mode="after")

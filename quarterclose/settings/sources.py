@@ -68,6 +68,7 @@ class Sources(Section):
     life_assets: Source | None = None
     life_premium_rates: Source | None = None
     mortality: Source | None = None
+    corrections: Source | None = None
 
 
 def source_class(name: str) -> type[Source]:

@@ -18,7 +18,9 @@ from prefect.states import Completed
 
 from quarterclose.errors import InputError
 from quarterclose.settings.model import SegmentSettings, Settings
+from quarterclose.tasks.failures import RETRY_SECONDS, discreetly, worth_retrying
 from quarterclose.warehouse.book import Book
+from quarterclose.warehouse.database import keeping_open
 from quarterclose.warehouse.store import Output, Stack, Store, Stored, Table, content_key
 
 P = ParamSpec("P")
@@ -56,12 +58,8 @@ class Scope:
         reused = stored is not None
         if stored is None:
             progress.debug("%s%s", name, self.suffix)
-            loaded = {
-                name: value.read() if isinstance(value, Table | Stack) else value
-                for name, value in inputs.items()
-            }
             try:
-                stored = store.put(key, compute(**loaded))
+                stored = store.put(key, compute(**loaded(inputs)))
             except InputError as error:
                 if self.segment is None:
                     raise
@@ -71,9 +69,17 @@ class Scope:
         progress.info("%s", message)
         if TaskRunContext.get() is None:
             return step
-        get_run_logger().info("%s (key %s)", message, key[:12])
+        get_run_logger().info("%s (key %s; %s notes)", message, key[:12], len(step.notes))
         # Prefect takes a returned state as the task run's own, and hands on its data.
         return cast(Step, Completed(name="Cached", data=step)) if reused else step
+
+
+@keeping_open()
+def loaded(inputs: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: value.read() if isinstance(value, Table | Stack) else value
+        for name, value in inputs.items()
+    }
 
 
 class Step:
@@ -97,4 +103,12 @@ def step_task(run_name: str) -> Callable[[Callable[P, Any]], Task[P, Any]]:
 
     It has no tags, because each tagged run first asks the server for a concurrency slot.
     """
-    return task(task_run_name=run_name, cache_policy=NO_CACHE, persist_result=False)
+    declare = task(
+        task_run_name=run_name,
+        cache_policy=NO_CACHE,
+        persist_result=False,
+        retries=len(RETRY_SECONDS),
+        retry_delay_seconds=RETRY_SECONDS,
+        retry_condition_fn=worth_retrying,
+    )
+    return lambda function: declare(discreetly(function))

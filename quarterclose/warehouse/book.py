@@ -54,6 +54,10 @@ class Book:
         return self.root / "closes"
 
     @property
+    def scenarios(self) -> Path:
+        return self.root / "scenarios"
+
+    @property
     def prefect(self) -> Path:
         return self.root / "prefect"
 
@@ -81,8 +85,8 @@ class Book:
                 f"{self.root} is busy with another close. Try again when that has finished."
             ) from None
         try:
-            for folder in (self.store, self.closes):
-                for leftover in list(folder.glob(f"*/{PARTIAL}*")):
+            for pattern in ("store/*", "closes/*", "scenarios"):
+                for leftover in list(self.root.glob(f"{pattern}/{PARTIAL}*")):
                     remove(leftover)
             yield
         finally:

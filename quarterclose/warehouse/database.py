@@ -2,10 +2,11 @@
 
 import threading
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import duckdb
 import polars as pl
@@ -20,6 +21,7 @@ OFFLINE: dict[str, Any] = {
 }
 # Blocks of the default size make the smallest file half a megabyte.
 SMALL_BLOCK, DEFAULT_BLOCK, SMALL_ROWS = 16_384, 262_144, 100_000
+MOST_OPEN = 64
 
 
 def quoted(name: str) -> str:
@@ -76,9 +78,52 @@ def write_tables(path: Path, tables: Mapping[str, pl.DataFrame]) -> None:
         raise OSError(str(error)) from error
 
 
+class _Reader(threading.local):
+    """The files that a thread has attached, while it is within `keeping_open`."""
+
+    connection: duckdb.DuckDBPyConnection | None = None
+    files: dict[Path, str] | None = None
+
+    def attach(self, path: Path) -> tuple[duckdb.DuckDBPyConnection, str]:
+        self.connection, files = self.connection or _connect(), self.files or {}
+        if path not in files:
+            if len(files) == MOST_OPEN:
+                self.connection.execute(f"DETACH {files.pop(next(iter(files)))}")
+            alias = f"file_{next(_aliases)}"
+            self.connection.execute(f"ATTACH {_literal(path)} AS {alias} (TYPE duckdb, READ_ONLY)")
+            self.files = files = files | {path: alias}
+        return self.connection, files[path]
+
+
+_reader, _aliases = _Reader(), count()
+
+
+@contextmanager
+def keeping_open() -> Iterator[None]:
+    """Attaching costs more than reading a small table, so reads within this share their files."""
+    if _reader.files is not None:
+        yield
+        return
+    _reader.files = {}
+    try:
+        yield
+        for alias in _reader.files.values():
+            cast(duckdb.DuckDBPyConnection, _reader.connection).execute(f"DETACH {alias}")
+    except BaseException as error:
+        if connection := _reader.connection:
+            _reader.connection = None
+            connection.close()
+        if isinstance(error, duckdb.IOException):
+            raise OSError(str(error)) from error
+        raise
+    finally:
+        _reader.files = None
+
+
 def table_names(path: Path) -> list[str]:
-    with attached(path) as connection:
-        return [name for (name,) in connection.sql("SHOW TABLES").fetchall()]
+    with keeping_open():
+        connection, alias = _reader.attach(path)
+        return [name for (name,) in connection.sql(f"SHOW TABLES FROM {alias}").fetchall()]
 
 
 def read_table(
@@ -86,11 +131,19 @@ def read_table(
 ) -> pl.DataFrame:
     """A table in its stored order; or one segment's rows, without the segment column."""
     chosen = ", ".join(map(quoted, columns)) or ("*" if segment is None else "* EXCLUDE (segment)")
-    query = f"SELECT {chosen} FROM {quoted(name)}"
-    with attached(path) as connection:
+    with keeping_open():
+        connection, alias = _reader.attach(path)
+        query = f"SELECT {chosen} FROM {alias}.{quoted(name)}"
         if segment is None:
             return pl.DataFrame(connection.sql(query))
         return pl.DataFrame(connection.sql(f"{query} WHERE segment = ?", params=[segment]))
+
+
+def read_tables(path: Path, names: Iterable[str] | None = None) -> dict[str, pl.DataFrame]:
+    """Those of `names` that the file has; by default all."""
+    with keeping_open():
+        held = set(table_names(path)) - {"_format"}
+        return {name: read_table(path, name) for name in sorted(held.intersection(names or held))}
 
 
 def run_query(path: Path, query: str) -> pl.DataFrame:

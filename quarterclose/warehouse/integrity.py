@@ -8,7 +8,7 @@ from quarterclose.errors import InputError
 from quarterclose.warehouse.book import Book
 from quarterclose.warehouse.contests import Contest, Registry
 from quarterclose.warehouse.database import read_table
-from quarterclose.warehouse.files import is_as_sealed, sha256
+from quarterclose.warehouse.files import is_as_sealed, read_record, sha256
 from quarterclose.warehouse.runs import MANIFEST, SIGN_OFF, Run, run_folders
 from quarterclose.warehouse.store import Store
 
@@ -35,6 +35,8 @@ def altered(book: Book, only: Path | None = None) -> Iterator[tuple[str | None, 
     # A step with no record was never finished, and is never read.
     spare = {path.stem for path in book.store.glob("*/[!.]*.json")} - needed
     yield from ((None, store.path(key)) for key in sorted(spare) if not is_sound(key))
+    for study in sorted(book.scenarios.glob("[!.]*/")):
+        yield from ((study.name, path) for path in _of_study(study))
     registry = Registry(book)
     yield from ((None, path) for path in registry.promotions() if not is_as_sealed(path))
     for folder in registry.contest_folders():
@@ -42,6 +44,15 @@ def altered(book: Book, only: Path | None = None) -> Iterator[tuple[str | None, 
             yield folder.name, folder / MANIFEST
         elif not (contest := Contest.at(folder)).intact:
             yield folder.name, contest.database
+
+
+def _of_study(folder: Path) -> list[Path]:
+    if not is_as_sealed(folder / MANIFEST):
+        return [folder / MANIFEST]
+    files = {
+        folder / name: digest for name, digest in read_record(folder / MANIFEST)["files"].items()
+    }
+    return [path for path, digest in files.items() if not path.is_file() or sha256(path) != digest]
 
 
 def _of_run(book: Book, folder: Path) -> tuple[list[Path], set[str]]:

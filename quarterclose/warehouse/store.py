@@ -110,6 +110,10 @@ class Stored:
         self.tables = set(self._digests)
         self._segment_digests: dict[str, dict[str, str]] = record["segment_digests"]
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process reads the tables from the file."""
+        return vars(self) | {"held": {}}
+
     def table(self, name: str, segment: str | None = None) -> Table:
         if segment is None:
             return Table(self.path, name, self._digests[name], held=self.held.get(name))

@@ -1,10 +1,12 @@
 """Everything that a projection assumes. docs/life.md explains a product's terms."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import astuple, dataclass, field
 
+import numpy as np
 import polars as pl
 
+from quarterclose.actuarial.arrays import Floats
 from quarterclose.actuarial.life.market import Market
 from quarterclose.actuarial.life.mortality import Mortality
 
@@ -69,12 +71,17 @@ class Product:
 class Stress:
     """Changes to the best estimate. The technical basis of the reserves is not stressed."""
 
-    mortality: float = 1.0
-    first_year_mortality: float = 0.0
-    lapse: float = 1.0
-    most_lapse_fall: float = 1.0
-    expense: float = 1.0
-    inflation: float = 0.0
+    mortality: Floats | float = 1.0
+    first_year_mortality: Floats | float = 0.0
+    lapse: Floats | float = 1.0
+    most_lapse_fall: Floats | float = 1.0
+    expense: Floats | float = 1.0
+    inflation: Floats | float = 0.0
+
+    @classmethod
+    def together(cls, stresses: Iterable["Stress"]) -> "Stress":
+        """Several as the scenarios of one projection."""
+        return cls(*np.array([astuple(each) for each in stresses]).T)
 
 
 @dataclass(frozen=True)
@@ -89,3 +96,7 @@ class Basis:
     expense_months: int = 0
     average_premium: float = 0.0
     stress: Stress = field(default_factory=Stress)
+
+    @property
+    def scenarios(self) -> int:
+        return max(self.market.earned.shape[1], np.size(self.stress.mortality))

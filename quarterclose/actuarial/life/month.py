@@ -6,14 +6,26 @@ a model point and a column a scenario, or one column where scenarios make no dif
 worked out only when it is asked for.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from quarterclose.actuarial.arrays import Floats
 from quarterclose.actuarial.life.basis import Basis
 from quarterclose.actuarial.life.market import monthly
+
+
+class Item:
+    """`cached_property`, less the lock that Python 3.11 shares among all threads."""
+
+    def __init__(self, compute: Callable[[Any], Floats]) -> None:
+        self.compute = compute
+
+    def __get__(self, month: Any, _: type | None = None) -> Floats:
+        amounts = month.__dict__[self.compute.__name__] = self.compute(month)
+        return amounts
 
 
 @dataclass
@@ -37,34 +49,37 @@ class Month:
     # For a sum of 1: at the start and the end of the month, and the net premium between.
     reserve_factors: tuple[Floats, Floats, Floats]
 
-    @cached_property
+    @Item
     def commissions(self) -> Floats:
         return self.premiums * self.commission_rate
 
-    @cached_property
+    @Item
     def initial_expenses(self) -> Floats:
+        if not self.entering.any():
+            return self.entering * np.zeros_like(self.unit_costs)
         cost = self.basis.product.initial_expense * self.basis.stress.expense
         return self.entering * self.unit_costs * cost
 
-    @cached_property
+    @Item
     def policy_expenses(self) -> Floats:
         basis, product = self.basis, self.basis.product
         level = (1 + product.expense_inflation) ** (basis.expense_months / 12)
-        level *= (1 + product.expense_inflation + basis.stress.inflation) ** (self.t / 12)
+        level = level * (1 + product.expense_inflation + basis.stress.inflation) ** (self.t / 12)
         return (
             self.in_force * self.unit_costs * (product.expense / 12 * level * basis.stress.expense)
         )
 
-    @cached_property
+    @Item
     def expenses(self) -> Floats:
-        share = self.basis.product.premium_expense * self.basis.stress.expense
-        return self.policy_expenses + self.premiums * share if share else self.policy_expenses
+        if not (share := self.basis.product.premium_expense):
+            return self.policy_expenses
+        return self.policy_expenses + self.premiums * (share * self.basis.stress.expense)
 
-    @cached_property
+    @Item
     def opening_reserve(self) -> Floats:
         return self.sums * self.reserve_factors[0] + self.funds
 
-    @cached_property
+    @Item
     def invested(self) -> Floats:
         """V + N: the reserve with the month's net premium."""
         product = self.basis.product
@@ -72,24 +87,24 @@ class Month:
             return self.funds + self.premiums * product.allocation
         return self.opening_reserve + self.sums * self.reserve_factors[2]
 
-    @cached_property
+    @Item
     def _earned(self) -> Floats:
         market = self.basis.market
         if self.basis.product.kind == "unit_linked":
             return market.discount[self.t] / market.discount[self.t + 1] - 1
         return market.earned[self.t]
 
-    @cached_property
+    @Item
     def shortfall(self) -> Floats:
         """What is credited but was not earned (Szepesváry 2022, equation 8)."""
         technical = monthly(self.basis.product.technical_rate)
         return self.invested * np.maximum(technical - self._earned, 0.0)
 
-    @cached_property
+    @Item
     def reserve_return(self) -> Floats:
         return self.invested * self._earned
 
-    @cached_property
+    @Item
     def closing_funds(self) -> Floats:
         """Before anyone leaves."""
         product = self.basis.product
@@ -102,38 +117,38 @@ class Month:
         credited = self._earned if product.kind == "unit_linked" else technical + shared
         return self.invested * ((1 + credited) * (1 - product.charge) ** (1 / 12))
 
-    @cached_property
+    @Item
     def value(self) -> Floats:
         """The closing reserve, had no one left."""
         if self.basis.product.is_account:
             return self.closing_funds
         return self.sums * self.reserve_factors[1] + self.closing_funds
 
-    @cached_property
+    @Item
     def cover(self) -> Floats:
         """What would be paid if all died."""
         if self.basis.product.is_account:
             return np.maximum(self.sums, self.closing_funds)
         return self.sums + self.closing_funds
 
-    @cached_property
+    @Item
     def staying(self) -> Floats:
         return (1 - self.death_rate) * (1 - self.lapse_rate)
 
-    @cached_property
+    @Item
     def death_benefits(self) -> Floats:
         return self.cover * self.death_rate
 
-    @cached_property
+    @Item
     def repaid_on_death(self) -> Floats:
         """The surrender value within death benefits: an investment component [IFRS 17.85]."""
         return self._of_value(self.death_rate * self.surrender_share)
 
-    @cached_property
+    @Item
     def surrenders(self) -> Floats:
         return self._of_value((1 - self.death_rate) * self.surrender_share * self.lapse_rate)
 
-    @cached_property
+    @Item
     def maturities(self) -> Floats:
         return self._of_value(self.staying * self.matures)
 
@@ -141,65 +156,65 @@ class Month:
         """Term assurance has a reserve, but no value to the policyholder."""
         return self.funds if self.basis.product.kind == "term" else self.value * share
 
-    @cached_property
+    @Item
     def surrender_value(self) -> Floats:
         """If all left at the start of the month."""
         is_term = self.basis.product.kind == "term"
         return self.opening_reserve * self.surrender_share * (not is_term)
 
-    @cached_property
+    @Item
     def _ceded_sums(self) -> Floats:
         """A quota share of the sum at risk."""
         return (self.cover - self._of_value(np.ones(1))) * self.basis.product.ceded
 
-    @cached_property
+    @Item
     def recoveries(self) -> Floats:
         return self._ceded_sums * self.death_rate
 
-    @cached_property
+    @Item
     def reinsurance_premiums(self) -> Floats:
         """Risk premiums, at rates that a stress does not change."""
         loading = self.basis.product.reinsurance_loading
         return self._ceded_sums * self.priced_death_rate * (1 + loading)
 
-    @cached_property
+    @Item
     def closing_reserve(self) -> Floats:
         return self.value * self.staying * (1 - self.matures)
 
-    @cached_property
+    @Item
     def reserve_increase(self) -> Floats:
         return self.closing_reserve - self.opening_reserve
 
-    @cached_property
+    @Item
     def _cash_at_start(self) -> Floats:
         cash = self.premiums - self.commissions - self.initial_expenses - self.expenses
-        return cash - self.death_benefits * (self.basis.product.claims_timing == "start")
+        return cash - self.death_benefits if self.basis.product.claims_timing == "start" else cash
 
-    @cached_property
+    @Item
     def _cash_at_end(self) -> Floats:
         paid = self.surrenders + self.maturities
-        return -paid - self.death_benefits * (self.basis.product.claims_timing == "end")
+        return -(paid + self.death_benefits if self.basis.product.claims_timing == "end" else paid)
 
-    @cached_property
+    @Item
     def liability(self) -> Floats:
         """The month's outgo less its premiums, at the month's end and before reinsurance."""
         discount = self.basis.market.discount
         return -self._cash_at_start * (discount[self.t] / discount[self.t + 1]) - self._cash_at_end
 
-    @cached_property
+    @Item
     def investment_income(self) -> Floats:
         return (self.opening_reserve + self._cash_at_start) * self._earned
 
-    @cached_property
+    @Item
     def profit_before_tax(self) -> Floats:
         cash = self._cash_at_start + self._cash_at_end + self.recoveries - self.reinsurance_premiums
         return cash + self.investment_income - self.reserve_increase
 
-    @cached_property
+    @Item
     def tax(self) -> Floats:
         """A loss is relieved at once."""
         return self.profit_before_tax * self.basis.tax_rate
 
-    @cached_property
+    @Item
     def profit(self) -> Floats:
         return self.profit_before_tax - self.tax

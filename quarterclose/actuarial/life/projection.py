@@ -75,6 +75,19 @@ def project(
     return Projection(values, totals)
 
 
+def values_by_scenario(points: pl.DataFrame, basis: Basis, items: list[str]) -> dict[str, Floats]:
+    """Present values, with a row a policy, of items that fall at the end of the month."""
+    values = {item: np.zeros((points.height, basis.scenarios)) for item in items}
+    for rows, months in run_off(points, basis):
+        own = np.zeros((len(items), len(rows), basis.scenarios))
+        for t, parts in enumerate(months):
+            for sums, item in zip(own, items, strict=True):
+                sums[: len(parts[0].in_force)] += total(parts, item) * basis.market.discount[t + 1]
+        for sums, item in zip(own, items, strict=True):
+            values[item][rows] = sums
+    return values
+
+
 def today(points: pl.DataFrame, basis: Basis, item: str) -> Floats:
     """An item of the first month, by policy."""
     amounts = np.zeros(points.height)

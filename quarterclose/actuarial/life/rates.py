@@ -21,7 +21,8 @@ class Rates:
     """Flat tables, in which a policy's month t is at `place + t`.
 
     A row of them is a cell: a mortality table, entry age, term and premium term. It starts
-    `lead` months before the policy does, for business that has yet to begin.
+    `lead` months before the policy does, for business that has yet to begin. Decrements have a
+    column for each stress.
     """
 
     def __init__(self, points: pl.DataFrame, basis: Basis) -> None:
@@ -44,7 +45,7 @@ class Rates:
 
         table = self._table_rates(cells)
         self.priced_deaths = self._flat(self._by_month(table * product.mortality_factor))
-        expected = table * product.mortality_factor * stress.mortality
+        expected = table[..., None] * product.mortality_factor * stress.mortality
         self.deaths = self._flat(self._by_month(expected))
         self.first_year_deaths = self._flat(self._by_month(expected + stress.first_year_mortality))
         every = 12 // PAYMENTS_A_YEAR[product.frequency]
@@ -53,7 +54,7 @@ class Rates:
         self.will_pay = self._flat(np.cumsum(due[:, ::-1], axis=1)[:, ::-1] > due)
         self.commission = self._by_year(product.commission)[self.year_of]
         self.surrender_share = 1 - self._by_year(product.surrender_charge)[self.year_of]
-        self.conversions = self._behaviour(self._by_year(product.paid_up))[self.year_of]
+        self.conversions = self._behaviour(self._by_year(product.paid_up)[:, None])[self.year_of]
         self._lapse = self._by_year(product.lapse)[:, None]
         self._fixed_lapse = self._behaviour(self._lapse)
         self.reserve = self.paid_up_reserve = self.net_premium = np.zeros_like(self.due)
@@ -80,7 +81,9 @@ class Rates:
 
     def _flat(self, by_month: Floats) -> Floats:
         after = len(self.month) + 1 - by_month.shape[1]
-        return np.pad(by_month, ((0, 0), (self.lead, after))).ravel()
+        scenarios = by_month.shape[2:]
+        padded = np.pad(by_month, [(0, 0), (self.lead, after), *[(0, 0)] * len(scenarios)])
+        return padded.reshape(-1, *scenarios)
 
     def _table_rates(self, cells: pl.DataFrame) -> Floats:
         rates = self.basis.mortality.annual(cells["table"], cells["age"].to_numpy(), self.years)

@@ -38,7 +38,7 @@ def run_off(points: pl.DataFrame, basis: Basis) -> Iterator[tuple[Integers, Mont
         basis.average_premium,
         product.per_policy_share,
     )
-    scenarios = basis.market.earned.shape[1]
+    scenarios = basis.scenarios
     size = BATCH_CELLS if scenarios == 1 else max(STOCHASTIC_BATCH_CELLS // scenarios, 16)
     for first in range(0, len(order), size):
         rows = order[first : first + size]
@@ -69,12 +69,12 @@ def _months(
         entering = count[:size] * (month == rates.lead) if t <= rates.lead else NIL
         paying, matures = paying[:size] + entering, np.zeros((size, 1))
         matures[running[t + 1] :] = 1.0
-        death_rate = (rates.first_year_deaths if t < 12 else rates.deaths)[cell]
+        death_rate = (rates.first_year_deaths if t < 12 else rates.deaths).take(cell[:, 0], 0)
         common = {
             "unit_costs": unit_costs[:size],
             "death_rate": death_rate,
             "priced_death_rate": rates.priced_deaths[cell] if product.ceded else NIL,
-            "lapse_rate": rates.lapses(t)[rates.year_of[month[:, 0]]],
+            "lapse_rate": rates.lapses(t).take(rates.year_of[month[:, 0]], 0),
             "matures": matures,
             "commission_rate": rates.commission[month],
             "surrender_share": rates.surrender_share[month],
@@ -103,7 +103,7 @@ def _months(
         yield [now, stopped]
         # Only one with premiums to come can stop them. Its reserve buys a smaller sum; an
         # account goes on with no cover beyond itself.
-        moved = now.staying * rates.conversions[month] * rates.will_pay[cell]
+        moved = now.staying * rates.conversions.take(month[:, 0], 0) * rates.will_pay[cell]
         bought = divide(now.reserve_factors[1], single[1])
         paid_up = stopped.in_force * now.staying + paying * moved
         paid_up_sums = stopped.sums * now.staying + now.sums * moved * bought

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from quarterclose.actuarial.arrays import Floats, divide
 from quarterclose.actuarial.life.basis import Basis, Stress
-from quarterclose.actuarial.life.projection import REINSURANCE, project, today
+from quarterclose.actuarial.life.projection import REINSURANCE, today, values_by_scenario
 from quarterclose.errors import InputError, did_you_mean
 
 RISKS = ["mortality", "longevity", "lapse", "expense", "catastrophe"]
@@ -90,16 +90,13 @@ class Stressed:
 
 def stressed(points: pl.DataFrame, basis: Basis, parameters: Parameters) -> Stressed:
     """A stress counts only on the policies whose provisions it raises."""
-
-    def value(stress: Stress) -> Floats:
-        """The liability, gross and net of reinsurance."""
-        items = ["liability", *(REINSURANCE if basis.product.ceded else [])]
-        values = project(points, replace(basis, stress=stress), items).values
-        ceded = values.get("recoveries", 0.0) - values.get("reinsurance_premiums", 0.0)
-        return np.array([values["liability"], values["liability"] - ceded])
-
-    base = value(Stress())
-    losses = {name: value(stress) - base for name, stress in parameters.stresses.items()}
+    together = replace(basis, stress=Stress.together([Stress(), *parameters.stresses.values()]))
+    items = ["liability", *(REINSURANCE if basis.product.ceded else [])]
+    values = values_by_scenario(points, together, items)
+    ceded = values.get("recoveries", 0.0) - values.get("reinsurance_premiums", 0.0)
+    # For each stress: the liability gross, and net of reinsurance.
+    base, *others = np.array([values["liability"], values["liability"] - ceded]).transpose(2, 0, 1)
+    losses = {name: each - base for name, each in zip(parameters.stresses, others, strict=True)}
     begun = points["duration"].to_numpy() >= 0
     strain = today(points, basis, "surrender_value") - base
     losses["mass_lapse"] = parameters.mass_lapse * strain * begun

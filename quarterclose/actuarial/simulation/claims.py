@@ -82,6 +82,11 @@ def _payments(rng: np.random.Generator, portfolio: Portfolio, claims: pl.DataFra
     progress = progress[np.lexsort((progress, claim))]
     open_days = claims["open_days"].to_numpy()[claim]
     day = claims["report_date"].to_numpy()[claim] + (progress * open_days).astype(int)
+    # No two transactions of a claim share a day, so the order of the rows means nothing.
+    apart = pl.DataFrame({"claim": claim, "day": day.astype(np.int64) - position})
+    day = (
+        apart.select(pl.col("day").cum_max().over("claim")).to_series().to_numpy() + position
+    ).astype(day.dtype)
     weight = np.where(first, 0.0, rng.exponential(1.0, len(claim)) + last)
     share = weight / np.bincount(claim, weight)[claim]
     paid = share * claims["size"].to_numpy()[claim] * price_index(day) / 100

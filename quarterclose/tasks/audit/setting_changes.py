@@ -6,6 +6,7 @@ from copy import deepcopy
 from typing import Any, NamedTuple
 
 Stated = dict[str, Any]
+MOVE_NO_FIGURE = ("schedule", "operations", "scenarios")
 ABSENT: Any = object()
 
 
@@ -33,7 +34,7 @@ def setting_changes(before: Stated, after: Stated) -> list[SettingChange]:
     return [
         SettingChange(path, old.get(path, ABSENT), new.get(path, ABSENT))
         for path in old | new
-        if old.get(path) != new.get(path)
+        if old.get(path) != new.get(path) and path[0] not in MOVE_NO_FIGURE
     ]
 
 

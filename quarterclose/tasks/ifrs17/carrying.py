@@ -95,6 +95,14 @@ class Start:
         }
 
 
+def published_start(opened: Step) -> Start:
+    steps, began = dict.fromkeys(opened.facts["segments"], opened), opened.facts["year_began"]
+    resumes = bool(began) and opened.scope.settings.ifrs17.interim == "year_to_date"
+    return Start(
+        date.fromisoformat(began if resumes else opened.facts["day"]), steps, True, resumes
+    )
+
+
 def year_tables(
     day: date, opening: dict[str, pl.DataFrame], lines: pl.DataFrame
 ) -> dict[str, pl.DataFrame]:

@@ -46,7 +46,7 @@ def roll_external(
         }
     return scope.run(
         "roll forward",
-        _roll_external,
+        roll_groups,
         opens=start.day,
         as_of=scope.as_of,
         oci=scope.own.ifrs17.oci,
@@ -59,7 +59,7 @@ def roll_external(
     )
 
 
-def _roll_external(
+def roll_groups(
     opens: date,
     as_of: date,
     oci: bool,

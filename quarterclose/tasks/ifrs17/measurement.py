@@ -53,7 +53,9 @@ def measure(
     priced: Step | None,
     risk: Step | None,
     start: Start,
+    grouped: Step | None = None,
 ) -> Step:
+    """A scenario keeps the groups of the close that it varies, `grouped`."""
     segment, settings = scope.segment or "", scope.settings
     tables = {
         name: known.table(name, segment)
@@ -62,6 +64,8 @@ def measure(
     tables |= start.latest(segment, "contracts")
     if start.resumes:  # Otherwise the opening's contracts are the latest.
         tables |= start.tables(segment, ["contracts"])
+    if grouped:
+        tables["grouped"] = grouped.table("contracts")
     if priced:
         tables["premiums"] = priced.table("premiums").only("expected_claims")
         tables["bound_claims"] = priced.table("bound_claims")
@@ -107,7 +111,7 @@ def _measure(basis: Basis, is_opening: bool, **tables: pl.DataFrame) -> Output:
     recognised = tables.get("latest_contracts", groups.CONTRACTS.to_frame())
     contracts = groups.assign_groups(
         groups.expected_losses(policies, *terms),
-        recognised,
+        tables.get("grouped", recognised),
         basis.segment,
         policy.long_contracts == "general",
         basis.year_end,

@@ -11,7 +11,7 @@ from quarterclose.errors import InputError
 from quarterclose.tasks.ifrs17.carrying import CARRIED, LIFE_CARRIED, ROLLED_CARRIED, YEAR
 from quarterclose.tasks.ifrs17.ledger import LEDGER_CARRIED
 from quarterclose.tasks.steps import Scope, Step, step_task
-from quarterclose.warehouse.database import read_table, table_names
+from quarterclose.warehouse.database import read_table, read_tables, table_names
 from quarterclose.warehouse.files import sha256
 from quarterclose.warehouse.runs import DATABASE, Catalogue, Run
 from quarterclose.warehouse.store import Output
@@ -84,15 +84,15 @@ def _open(published: Published) -> Output:
         *LIFE_CARRIED,
         *LEDGER_CARRIED,
         "groups",
+        "headline",
         "balances",
         "activity",
         "records",
     }
-    tables = {
-        name: read_table(database, name) for name in sorted(wanted & set(table_names(database)))
-    }
+    tables = read_tables(database, wanted)
     facts = {
         "segments": tables["groups"]["segment"].unique().sort().to_list(),
+        "day": published.run.as_of,
         "year_began": tables[YEAR + "date"]["date"][0] if YEAR + "date" in tables else None,
     }
     return Output(tables, facts=facts, by_segment=True)

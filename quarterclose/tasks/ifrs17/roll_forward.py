@@ -77,7 +77,10 @@ def _roll_forward(basis: Basis, **tables: pl.DataFrame) -> Output:
         for name in [*VALUED, "coverage_flows"]
     }
     then |= {name: tables[f"opening_{name}"] for name in STATE if f"opening_{name}" in tables}
-    if then["discount_curve"].is_empty() and then["remaining_coverage"].is_empty():
+    if all(
+        then[name].is_empty()
+        for name in ("discount_curve", "remaining_coverage", "incurred_claims")
+    ):
         then["discount_curve"] = tables["discount_curve"]
     opening, closing = _valuation(basis.opens, then), _valuation(basis.as_of, tables)
     groups = segment_groups(

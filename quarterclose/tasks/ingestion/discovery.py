@@ -27,11 +27,7 @@ def discover(book: Book, settings: Settings) -> dict[str, Found]:
     found = {}
     for name in SCHEMAS:
         source: Source | None = getattr(settings.sources, name)
-        if source and source.path:
-            files = find_files(book.root, source.path, name, f"sources.{name}.path")
-        else:
-            files = standard_file(book, name)
-        if files:
+        if files := files_of(book, settings, name):
             found[name] = Found(source or source_class(name)(), files)
         elif source:
             raise InputError(
@@ -50,6 +46,13 @@ def discover(book: Book, settings: Settings) -> dict[str, Found]:
     if "yield_curve" in found and settings.economy.discount_rate is not None:
         raise InputError("There is both a yield curve and economy.discount_rate. Remove one.")
     return found
+
+
+def files_of(book: Book, settings: Settings, name: str) -> dict[str, Path]:
+    source: Source | None = getattr(settings.sources, name)
+    if source and source.path:
+        return find_files(book.root, source.path, name, f"sources.{name}.path")
+    return standard_file(book, name)
 
 
 def find_files(root: Path, written: str | list[str], name: str, setting: str) -> dict[str, Path]:

@@ -19,11 +19,11 @@ from quarterclose.tasks.ingestion.layouts.layout import ControlTotals, Layout
 from quarterclose.tasks.ingestion.layouts.market import Inflation, YieldCurve
 from quarterclose.tasks.ingestion.layouts.policies import Policies
 from quarterclose.tasks.ingestion.layouts.risks import Risks
-from quarterclose.tasks.ingestion.layouts.studies import STUDY_FIELDS, Lapses, Series, Table
+from quarterclose.tasks.ingestion.layouts.studies import Lapses, Series, Table
 from quarterclose.tasks.ingestion.layouts.triangles import Triangles
 from quarterclose.tasks.ingestion.margins import trim_margins, wrong_totals
 from quarterclose.tasks.ingestion.request import Remarks, Request
-from quarterclose.tasks.ingestion.schemas import AMOUNTS, FIELDS, SCHEMAS
+from quarterclose.tasks.ingestion.schemas import AMOUNTS, SCHEMAS
 from quarterclose.tasks.ingestion.selection import chosen_sheets, missing_fields
 from quarterclose.tasks.ingestion.values.parsed import as_text
 from quarterclose.warehouse.store import Note
@@ -45,7 +45,6 @@ LAYOUTS: dict[str, type[Layout]] = {
     "series": Series,
     "table": Table,
 }
-FIELDS.update(STUDY_FIELDS)
 TYPES = {"text": pl.String, "id": pl.String, "number": pl.Float64, "rate": pl.Float64}
 MAPPING = pl.Schema({"file": pl.String, "column": pl.String, "field": pl.String})
 

@@ -253,7 +253,25 @@ RISKS = {
         "exposure",
     )
 } | {"count": Field("number"), "amount": Field("number")}
-FIELDS = SCHEMAS | {"risks": RISKS}
+# For `lapse` and `explore`.
+STUDY_FIELDS: dict[str, dict[str, Field]] = {
+    "lapses": {
+        "duration": Field("number", required=True),
+        # As an id, it keeps a record with a bad duration from passing for a footer.
+        "event": Field("id", required=True, blanks=True),
+        "entry": Field("number"),
+        "premium": Field("number"),
+        "issue_date": Field("date"),
+        "credited": Field("rate"),
+        "next_credited": Field("rate"),
+    },
+    "series": {
+        "date": Field("month", "month period as_of valuation_date", required=True),
+        "value": Field("rate", "rate yield spot_rate index", required=True, blanks=True),
+    },
+    "table": {},
+}
+FIELDS = SCHEMAS | STUDY_FIELDS | {"risks": RISKS}
 # The column that holds each input's money.
 AMOUNTS = {"policies": "premium", "claims": "paid", "triangles": "paid"}
 # The segment of rows that name none.

@@ -29,11 +29,11 @@ from quarterclose.tasks.life.controls import life_controls
 from quarterclose.tasks.life.opening import Opening
 from quarterclose.tasks.life.terms import Tables, Terms
 from quarterclose.tasks.life.transition import opening_state
-from quarterclose.tasks.life.valuation import opening_tables
+from quarterclose.tasks.life.valuation import RECOGNISED, opening_tables
 from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Note, Output
 
-CLOSING = [*LIFE_VALUED, "life_issued", "new_contracts", "new_flows", "new_months"]
+CLOSING = [*LIFE_VALUED, *RECOGNISED]
 MONTH = pl.col("month")
 
 

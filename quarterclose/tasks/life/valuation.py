@@ -27,6 +27,7 @@ from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Note, Output, Table
 
 REGISTER = ["policy_id", "group_id"]
+RECOGNISED = ["life_issued", "new_contracts", "new_flows", "new_months"]
 
 
 def opening_tables(
@@ -39,7 +40,10 @@ def opening_tables(
 
 
 @step_task("value{scope.suffix}")
-def value_life(scope: Scope, known: Step, start: Start, valued_then: Step | None) -> Step:
+def value_life(
+    scope: Scope, known: Step, start: Start, valued_then: Step | None, grouped: Step | None = None
+) -> Step:
+    """A scenario keeps the new business of the close that it varies, `grouped`."""
     name, when = scope.segment or "", "opening_" * scope.opening
     tables = {each: known.table(each, name) for each in ("assets", "premium_rates")}
     tables |= {each: known.table(when + each, name) for each in ("policies", "curve")}
@@ -47,6 +51,8 @@ def value_life(scope: Scope, known: Step, start: Start, valued_then: Step | None
         tables |= opening_tables(name, start, valued_then, LIFE_VALUED)
     if not scope.opening and valued_then is None and start.resumes:
         tables |= start.latest(name, "life_contracts", "life_issued")
+    if grouped:
+        tables |= {each: grouped.table(each) for each in RECOGNISED}
     return scope.run(
         "value life",
         _value,
@@ -90,9 +96,9 @@ def _value(
             earlier = tables["latest_life_issued"].select(ISSUED)
             issued = pl.concat([earlier, issued]).unique("policy_id", keep="first")
         register = tables.get("latest_life_contracts", opening["life_contracts"])
-        results = Recognition(opening, terms.method, year_end).tables(
-            issued.sort("policy_id"), register
-        )
+        results = {name: tables[name] for name in RECOGNISED if name in tables} or Recognition(
+            opening, terms.method, year_end
+        ).tables(issued.sort("policy_id"), register)
         register = pl.concat([register, results["life_issued"].select(REGISTER)])
         if late := issued.filter(pl.col("issue_month") <= month_of(opens)).height:
             message = (

@@ -10,7 +10,7 @@ from quarterclose.actuarial.selection.backtest import score
 from quarterclose.tasks.reporting import text
 from quarterclose.tasks.reporting.headline import FIGURES, headline_rows, whole
 from quarterclose.warehouse.contests import Contest
-from quarterclose.warehouse.database import read_table
+from quarterclose.warehouse.database import read_table, read_tables
 from quarterclose.warehouse.runs import Run
 
 
@@ -36,7 +36,7 @@ def publish_validation(results: pl.DataFrame, simulated: bool) -> None:
 
 def publish_close(run: Run) -> None:
     manifest = run.manifest
-    tables = {name: read_table(run.database, name) for name in ("headline", "notes", "controls")}
+    tables = read_tables(run.database, ["headline", "notes", "controls", "scenarios"])
     publish_artifact(
         "headline-figures",
         "Headline figures",
@@ -51,6 +51,8 @@ def publish_close(run: Run) -> None:
     )
     publish_artifact("controls", "Controls", manifest["simulated"], _table(tables["controls"]))
     _publish_diff(run)
+    if "scenarios" in tables:
+        publish_scenarios(tables["scenarios"], run)
 
 
 def _publish_diff(run: Run) -> None:
@@ -72,6 +74,33 @@ def _publish_diff(run: Run) -> None:
         text.markdown_table([["segment", "figure", "cause", "amount"], *rows]),
         _table(changes.drop("since", "old", "new")),
     )
+
+
+def scenario_rows(scenarios: pl.DataFrame) -> list[list[str]]:
+    """Each scenario's change to the whole book, headers first and the close's own figures last."""
+    book = scenarios.filter(pl.col("segment").is_null()).with_columns(
+        name=pl.when(basis="net")
+        .then(pl.format("net {}", "figure"))
+        .otherwise("figure")
+        .str.replace("_", " "),
+        amount=pl.when(scenario="base").then("base").otherwise("change"),
+    )
+    wide = book.pivot("name", index="scenario", values="amount").sort(
+        pl.col("scenario") == "base", maintain_order=True
+    )
+    same = [
+        name
+        for name in wide.columns
+        if name.startswith("net ") and wide[name].equals(wide[name[4:]])
+    ]
+    wide = wide.drop(same)
+    return [wide.columns, *([name, *map(whole, amounts)] for name, *amounts in wide.rows())]
+
+
+def publish_scenarios(scenarios: pl.DataFrame, run: Run) -> None:
+    summary = f"The change in run {run.id}'s figures under each scenario."
+    table = text.markdown_table(scenario_rows(scenarios))
+    publish_artifact("scenarios", "Scenarios", run.manifest["simulated"], summary, table)
 
 
 def publish_backtest(outcomes: pl.DataFrame, run: Run, as_of: date) -> None:

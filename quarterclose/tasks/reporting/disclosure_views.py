@@ -45,6 +45,8 @@ LINES = {
     "changes_not_adjusting_csm": "Changes in estimates that do not adjust the CSM",
     "acquisition_amortised": "Amortisation of acquisition cash flows",
     "onerous_losses": "Losses on onerous contracts, and reversals",
+    "onerous_experience": "Losses and reversals from life experience",
+    "onerous_assumptions": "Losses and reversals from life assumptions",
     "loss_released": "Release of the loss component",
     "past_service": "Changes to incurred claims of earlier periods",
     "non_performance": "Change in the reinsurer's default risk",

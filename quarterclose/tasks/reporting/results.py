@@ -13,6 +13,7 @@ from quarterclose.tasks.scoring.premiums import PREMIUMS
 from quarterclose.tasks.scoring.reserve_tables import RESERVES, SUMMARY
 from quarterclose.tasks.steps import Step, stack
 from quarterclose.tasks.training.task import SCORES
+from quarterclose.warehouse.database import keeping_open
 from quarterclose.warehouse.store import Note, Stack
 
 # The tables that each task contributes.
@@ -66,6 +67,7 @@ PUBLISHED = {
         "actual_vs_expected",
         *ROLLED_CARRIED,
     ],
+    "scenarios": ["scenarios", "indicator_stresses"],
     "journal": ["journal", "statements", "controls", *LEDGER_CARRIED],
 }
 # Present though empty when their stage is skipped, so that a query on them still runs.
@@ -78,6 +80,7 @@ ALWAYS = {
 }
 
 
+@keeping_open()
 def step_tables(steps: list[Step]) -> dict[str, pl.DataFrame]:
     """The published tables of the steps at the close's own date, and the list of all steps."""
     tables: dict[str, pl.DataFrame] = {}

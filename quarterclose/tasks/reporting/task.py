@@ -48,6 +48,8 @@ def report(
     progress.debug("report")
     tables = result_tables(steps, notes)
     tables |= audit_tables(manifest, steps, tables, earlier)
+    for opened in (step for step in steps if step.task == "open"):
+        tables["previous_headline"] = opened.table("headline").read()
     with _run_folder(folder, manifest | {"status": "completed"}, steps) as draft:
         write_tables(draft / DATABASE, tables)
         for name in tables.keys() & {"journal", "restatement_journal"}:

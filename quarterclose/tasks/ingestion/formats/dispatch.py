@@ -43,7 +43,9 @@ def read_sheets(path: Path, label: str, request: Request, remarks: Remarks) -> l
             scan = pl.scan_parquet(content, glob=False, hive_partitioning=False)
             require_width(len(scan.collect_schema()), label)
             return [Sheet.from_table(label, scan.collect(), path.name.split(".")[0])]
-        except (pl.exceptions.PolarsError, OSError):
+        except (pl.exceptions.PolarsError, OSError) as error:
+            if "os error" in str(error):  # The disk failed, not the file.
+                raise
             raise InputError(
                 f"{label} is a damaged or cut-off Parquet file. Copy it again."
             ) from None

@@ -11,26 +11,8 @@ from quarterclose.tasks.ingestion.headers import find_column
 from quarterclose.tasks.ingestion.layouts.layout import Layout
 from quarterclose.tasks.ingestion.layouts.risks import Risks
 from quarterclose.tasks.ingestion.request import Request
-from quarterclose.tasks.ingestion.schemas import Field
+from quarterclose.tasks.ingestion.schemas import STUDY_FIELDS, Field
 from quarterclose.tasks.ingestion.values.numbers import parse_numbers
-
-STUDY_FIELDS: dict[str, dict[str, Field]] = {
-    "lapses": {
-        "duration": Field("number", required=True),
-        # As an id, it keeps a record with a bad duration from passing for a footer.
-        "event": Field("id", required=True, blanks=True),
-        "entry": Field("number"),
-        "premium": Field("number"),
-        "issue_date": Field("date"),
-        "credited": Field("rate"),
-        "next_credited": Field("rate"),
-    },
-    "series": {
-        "date": Field("month", "month period as_of valuation_date", required=True),
-        "value": Field("rate", "rate yield spot_rate index", required=True, blanks=True),
-    },
-    "table": {},
-}
 
 
 class FlagRequest(Request):

@@ -23,6 +23,7 @@ DISCLOSURES = {
 }
 OPTIONAL = {
     "scenarios": "Each figure as closed and under each scenario.",
+    "indicator_stresses": "The underwriting indicators under the papers' tests. None is booked.",
     "changes": "The inputs, settings and versions that differ from the period's previous run.",
     "bridge": "How the figures moved since that run, by cause.",
     "corrections": "The corrections applied to the extracts.",

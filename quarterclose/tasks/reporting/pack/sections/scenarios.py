@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from quarterclose.tasks.reporting.close import Close, Row, grouped
+from quarterclose.actuarial.underwriting.sensitivity import SHOWN
+from quarterclose.tasks.reporting.close import Close, Row, grouped, ratio
 from quarterclose.tasks.reporting.formats import label, number
 from quarterclose.tasks.reporting.pack.movements import tornado
 from quarterclose.tasks.reporting.pack.tables import MOST_SEGMENTS
 
 TITLE = "Scenarios"
-ENABLED_BY = "Run quarterclose close --scenarios."
+ENABLED_BY = "Close with --scenarios, or run quarterclose scenarios."
 FIGURES = ["profit", "liability", "reserve", "csm", "loss_component"]
 BASES = {"gross": "Gross of reinsurance", "net": "Net of reinsurance"}
 MOST_CHARTS = 2
@@ -23,14 +24,17 @@ def context(close: Close) -> dict[str, Any] | None:
     shown: list[str | None] = [None] * segments.has_nulls()
     shown += names[:MOST_SEGMENTS] if len(names) > 1 or not shown else []
     return {
-        "views": [_view(name, close.of("scenarios", name)) for name in shown],
+        "views": [
+            _view(name, close.of("scenarios", name)) | _indicators(close, name) for name in shown
+        ],
         "others": len(names) - MOST_SEGMENTS,
-        "kinds": dict.fromkeys(FIGURES, "change"),
+        "kinds": dict.fromkeys(FIGURES, "change") | dict.fromkeys(SHOWN, "percent_change"),
         "columns": ["scenario", "description", *FIGURES],
     }
 
 
 def _view(segment: str | None, rows: list[Row]) -> dict[str, Any]:
+    rows = [row for row in rows if row["scenario"] != "base"] or rows
     bases = {basis: _changes(own) for basis, own in sorted(grouped(rows, "basis").items())}
     if bases.get("net") == bases.get("gross"):
         rows, bases = [row for row in rows if row["basis"] == "gross"], {"both": bases["gross"]}
@@ -64,3 +68,14 @@ def _changes(rows: list[Row]) -> list[Row]:
         ),
         {"scenario": "As closed", **base},
     ]
+
+
+def _indicators(close: Close, segment: str | None) -> dict[str, list[Row]]:
+    tests = grouped(close.of("indicator_stresses", segment), "test")
+    return {
+        "indicators": [
+            {"test": test}
+            | {row["indicator"]: ratio(row["stressed"] - row["base"], row["base"]) for row in own}
+            for test, own in tests.items()
+        ]
+    }

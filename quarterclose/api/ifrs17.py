@@ -1,0 +1,106 @@
+"""Roll groups forward from their own cash flows, with no book and no Prefect."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from functools import partial
+
+import polars as pl
+
+from quarterclose.actuarial.ifrs17.journal import accumulated_oci, oci_entries, post
+from quarterclose.actuarial.periods import months_before, parse_valuation_date
+from quarterclose.api.files import Data, Rules, read_checked
+from quarterclose.errors import InputError
+from quarterclose.settings.load import from_flags
+from quarterclose.settings.model import Economy
+from quarterclose.settings.sources import Source
+from quarterclose.tasks.ifrs17.carrying import STATE
+from quarterclose.tasks.ifrs17.external import roll_groups
+from quarterclose.tasks.ifrs17.market import segment_curves
+from quarterclose.tasks.ingestion.reader import empty_rows
+from quarterclose.tasks.ingestion.request import Request
+from quarterclose.tasks.ingestion.schemas import EXTERNAL
+from quarterclose.tasks.validation import accounting_rules as rules
+from quarterclose.tasks.validation.findings import PLACE
+from quarterclose.tasks.validation.row_rules import curve_rules
+
+DECIMALS = 2
+
+
+@dataclass(frozen=True)
+class RollForward:
+    """The frames are the result tables of the same names."""
+
+    as_of: date
+    balances: pl.DataFrame
+    movements: pl.DataFrame
+    analysis: pl.DataFrame
+    journal: pl.DataFrame
+    _carried: dict[str, pl.DataFrame] = field(repr=False)
+
+
+def roll_forward(
+    groups: Data,
+    cash_flows: Data,
+    as_of: str | date,
+    opening: RollForward | str | date | None = None,
+    *,
+    discount_rate: float | None = None,
+    yield_curve: Data | None = None,
+    opening_balances: Data | None = None,
+    oci: bool = False,
+) -> RollForward:
+    """One period under the general model or the variable fee approach.
+
+    The inputs are laid out as a book's `external_groups`, `external_cash_flows`, `yield_curve` and
+    `opening_balances`. `opening` is the previous period's result or, for a first period, the month
+    end before it: by default three months before `as_of`.
+    """
+    day = parse_valuation_date(as_of, "as_of", None)
+    if isinstance(opening, RollForward):
+        opens = opening.as_of
+    else:
+        opens = parse_valuation_date(opening or months_before(day, 3), "opening", None)
+    if opens >= day:
+        raise InputError(f"The opening, {opens}, is not before as_of, {day}. Swap them.")
+    if (discount_rate is None) == (yield_curve is None):
+        raise InputError("Give either discount_rate or yield_curve.")
+    flows = _read("external_cash_flows", cash_flows)
+    rows = _read("external_groups", groups, partial(rules.external_group_rules, flows=flows))
+    _read("external_cash_flows", cash_flows, partial(rules.external_flow_rules, groups=rows))
+    points = _read("yield_curve", yield_curve, curve_rules)
+    economy = from_flags(Economy, {"discount_rate": discount_rate}, "economy")
+
+    def curve(at: date) -> pl.DataFrame:
+        return segment_curves(points, at, economy, {"": None}, None).drop("segment")
+
+    if isinstance(opening, RollForward):
+        carried = opening._carried
+        tables = {f"opening_{name}": carried[name] for name in [*STATE, "discount_curve"]}
+        latest = ("groups", "locked_curves", "external_recognised")
+        tables |= {f"latest_{name}": carried[name] for name in latest}
+    else:
+        stated = partial(rules.opening_balance_rules, segments=[], external=rows)
+        tables = {
+            "opening_discount_curve": curve(opens),
+            "stated": _read("opening_balances", opening_balances, stated),
+        }
+    made = roll_groups(
+        opens, day, oci, DECIMALS, False, rows=rows, flows=flows, curve=curve(day), **tables
+    ).tables
+    movements, analysis = (
+        made[name]
+        .join(made["groups"], on="group_id", maintain_order="left")
+        .with_columns(segment=pl.lit(EXTERNAL))
+        for name in ("movements", "analysis")
+    )
+    journal = post(movements, oci_entries(accumulated_oci(analysis, DECIMALS)))
+    return RollForward(day, made["balances"], made["movements"], made["analysis"], journal, made)
+
+
+def _read(name: str, data: Data | None, check: Rules = lambda _: []) -> pl.DataFrame:
+    if data is None:
+        return empty_rows(name).drop(PLACE)
+    rows = read_checked(
+        data, Request(name, Source()), lambda rows: check(rules.in_standard_case(rows))
+    )
+    return rules.in_standard_case(rows).drop(PLACE)

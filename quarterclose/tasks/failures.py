@@ -1,0 +1,61 @@
+"""Which failures of a task are tried again, and what Prefect is told of them."""
+
+import errno
+import os
+import traceback
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec
+
+from prefect.context import TaskRunContext
+from prefect.states import State
+
+from quarterclose.errors import QuartercloseError
+
+P = ParamSpec("P")
+RETRY_SECONDS: list[float] = [1, 5, 20]
+# Waiting mends none of these.
+LASTING = [
+    errno.ENOSPC,
+    errno.EDQUOT,
+    errno.EFBIG,
+    errno.ENOENT,
+    errno.EACCES,
+    errno.EROFS,
+    errno.EISDIR,
+    errno.ENOTDIR,
+    errno.ENAMETOOLONG,
+]
+
+
+def is_passing(error: object) -> bool:
+    """Polars and DuckDB give the system's words, but not its number."""
+    if not isinstance(error, OSError) or error.errno in LASTING:
+        return False
+    return not any(os.strerror(code) in str(error) for code in LASTING)
+
+
+def worth_retrying(_task: Any, _run: Any, state: State) -> bool:
+    return is_passing(state.data)
+
+
+def discreetly(function: Callable[P, Any]) -> Callable[P, Any]:
+    """A library's error may quote a record, and Prefect stores whatever a task raises."""
+
+    @wraps(function)
+    def run(*arguments: P.args, **options: P.kwargs) -> Any:
+        try:
+            return function(*arguments, **options)
+        except (QuartercloseError, OSError):
+            raise
+        except Exception as error:
+            if TaskRunContext.get() is None:
+                raise
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            raise QuartercloseError(
+                f"Quarterclose hit a defect ({type(error).__name__} in {place.name}). Earlier "
+                "closes are untouched. Run again with QUARTERCLOSE_DEBUG=1 for details to report.",
+                traceback.format_exc() if os.environ.get("QUARTERCLOSE_DEBUG") else str(error),
+            ) from None
+
+    return run

@@ -1,0 +1,1 @@
+"""Scenarios: a close valued again under a change at its valuation date."""

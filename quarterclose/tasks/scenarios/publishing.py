@@ -1,0 +1,62 @@
+"""Scenarios run after a close are published beside it, since a run's folder never changes."""
+
+from pathlib import Path
+
+import polars as pl
+
+from quarterclose.errors import InputError
+from quarterclose.settings.scenarios import Scenario
+from quarterclose.tasks.ifrs17.opening import Published
+from quarterclose.tasks.reporting.page import write_page
+from quarterclose.tasks.reporting.results import note_table
+from quarterclose.tasks.reporting.workbook import write_workbook
+from quarterclose.tasks.scenarios.settings import BASE
+from quarterclose.tasks.steps import Step
+from quarterclose.warehouse.book import Book
+from quarterclose.warehouse.database import read_tables, write_tables
+from quarterclose.warehouse.files import sha256, staged, write_sealed
+from quarterclose.warehouse.runs import MANIFEST, Run, now
+from quarterclose.warehouse.store import code_version
+
+STUDY = "scenarios.duckdb"
+
+
+def write_study(book: Book, run: Run, chosen: dict[str, Scenario], compared: Step) -> Path:
+    """The tables, and the run's pack again with the scenarios in it."""
+    Published.of(run)
+    own = {name: compared.table(name).read() for name in sorted(compared.tables)}
+    tables = read_tables(run.database)
+    _require_same_base(own["scenarios"], tables["headline"], run)
+    notes = pl.concat([tables["notes"], note_table([compared], [])]).unique(maintain_order=True)
+    earlier = [path.name.rpartition("-")[2] for path in book.scenarios.glob(f"{run.id}-*")]
+    number = 1 + max((int(each) for each in earlier if each.isdigit()), default=0)
+    folder = book.scenarios / f"{run.id}-{number}"
+    with staged(folder) as draft:
+        draft.mkdir()
+        write_tables(draft / STUDY, own)
+        write_workbook(draft / "close.xlsx", run.manifest, tables | own | {"notes": notes})
+        write_page(draft / "report.html", run.manifest, tables | own | {"notes": notes})
+        record = {
+            "run": run.id,
+            "as_of": str(run.as_of),
+            "finished_at": now(),
+            "scenarios": {
+                name: each.model_dump(exclude_defaults=True) for name, each in chosen.items()
+            },
+            "code_version": code_version(),
+            "files": {path.name: sha256(path) for path in sorted(draft.iterdir())},
+        }
+        write_sealed(draft / MANIFEST, record)
+    return folder
+
+
+def _require_same_base(scenarios: pl.DataFrame, headline: pl.DataFrame, run: Run) -> None:
+    whole = scenarios.filter(pl.col("segment").is_null(), scenario=BASE, basis="gross")
+    for name in ("reserve", "liability", "loss_component"):
+        now, then = whole.filter(figure=name)["base"].item(), headline[name][0] or 0.0
+        if abs(now - then) > max(0.005, 1e-12 * abs(then)):
+            raise InputError(
+                f"This release values run {run.id}'s {name} at {now:,.2f}, not {then:,.2f}, so its "
+                "scenarios would not start from the close. Close the period again, or use the "
+                "release that closed it."
+            )

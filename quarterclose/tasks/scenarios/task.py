@@ -1,0 +1,131 @@
+"""The scenario tasks: each scenario's figures, and then all of them beside the close's."""
+
+import polars as pl
+
+from quarterclose.actuarial.underwriting.options import Options
+from quarterclose.actuarial.underwriting.sensitivity import sensitivities
+from quarterclose.errors import InputError, listing
+from quarterclose.settings.scenarios import Scenario
+from quarterclose.tasks.reporting.headline import headline
+from quarterclose.tasks.scenarios.base import Base
+from quarterclose.tasks.scenarios.revaluation import Revaluation
+from quarterclose.tasks.scenarios.settings import BASE
+from quarterclose.tasks.steps import Scope, Step, stack, step_task
+from quarterclose.warehouse.store import Note, Output, Stack
+
+ROLLED = ["groups", "balances", "movements", "analysis", "claims_position"]
+FIGURE = ["segment", "basis", "figure"]
+
+
+@step_task("scenario {name}")
+def run_scenario(scope: Scope, name: str, scenario: Scenario, base: Base) -> Step:
+    try:
+        return scope.run(f"scenario {name}", _run, scenario=scenario, base=base)
+    except InputError as error:
+        raise InputError(f"Scenario '{name}': {error}", error.details) from None
+
+
+def _run(scenario: Scenario, base: Base) -> Output:
+    rolled, posted = Revaluation(base, scenario).steps()
+    tables = {name: posted.table(name).read() for name in ("journal", "adjustments")}
+    for name in ROLLED:
+        if having := [step for step in rolled if name in step.tables]:
+            tables[name] = stack(having, name).read()
+    figures = _figures(tables, headline(tables, posted.scope.as_of))
+    # Stacked by scenario under the name `segment`, so its own goes by another until then.
+    return Output({"figures": figures.rename({"segment": "part"})})
+
+
+def _figures(tables: dict[str, pl.DataFrame], headline: pl.DataFrame) -> pl.DataFrame:
+    """`FIGURE` and `amount`, for the whole book (null segment) and for each segment."""
+    held = pl.col("group_id").is_in(tables["groups"].filter("held")["group_id"].implode())
+
+    def total(table: str, column: str, *where: pl.Expr) -> pl.Expr:
+        """By segment, in the headline's order."""
+        rows = tables[table].filter(*where) if table in tables else pl.DataFrame()
+        if rows.is_empty():
+            return pl.lit(0.0)
+        sums = rows.group_by("segment").agg(pl.col(column).sum().cast(pl.Float64))
+        own = pl.col("segment").replace_strict(sums["segment"], sums[column], default=0.0)
+        return pl.when(pl.col("segment").is_null()).then(rows[column].sum()).otherwise(own)
+
+    def given(name: str) -> pl.Expr:
+        return pl.col(name).fill_null(0.0) if name in headline.columns else pl.lit(0.0)
+
+    margin, loss = (
+        (pl.col("block") == "csm") & (pl.col("line") == "closing"),
+        pl.col("component") == "loss_component",
+    )
+    gross_and_ceded = {
+        "reserve": (given("reserve"), total("claims_position", "reserve", held)),
+        "liability": (given("liability"), -given("reinsurance_asset")),
+        "csm": (
+            total("analysis", "amount", margin, ~held),
+            total("analysis", "amount", margin, held),
+        ),
+        "loss_component": (given("loss_component"), total("balances", "closing", loss, held)),
+        "profit": (
+            given("revenue") - given("service_expense") - given("finance_expense"),
+            given("reinsurance_result"),
+        ),
+    }
+    return pl.concat(
+        headline.select(
+            "segment",
+            basis=pl.lit(basis),
+            figure=pl.lit(name),
+            amount=amount.cast(pl.Float64).round(6),
+        )
+        for name, (gross, ceded) in gross_and_ceded.items()
+        for basis, amount in (("gross", gross), ("net", gross + ceded))
+    )
+
+
+@step_task("scenarios")
+def compare(
+    scope: Scope, scenarios: dict[str, Scenario], results: dict[str, Step], base: Base
+) -> Step:
+    priced = base.each("price")
+    studied = base.each("underwrite")
+    return scope.run(
+        "scenarios",
+        _compare,
+        descriptions=[(name, each.description) for name, each in scenarios.items()],
+        figures=Stack({name: step.table("figures") for name, step in results.items()}),
+        weights={name: scope.of(name).own.underwriting.reserve_weight for name in studied},
+        indicators=stack(studied.values(), "underwriting") if studied else None,
+        rates=stack((priced[name] for name in studied), "pricing_basis") if studied else None,
+    )
+
+
+def _compare(
+    descriptions: list[tuple[str, str]],
+    figures: pl.DataFrame,
+    weights: dict[str, float],
+    indicators: pl.DataFrame | None,
+    rates: pl.DataFrame | None,
+) -> Output:
+    """A scenario that moves no figure of this book is left out, with a note."""
+    figures = figures.rename({"segment": "scenario", "part": "segment"})
+    base = figures.filter(scenario=BASE).select(*FIGURE, base="amount")
+    table = (
+        pl.DataFrame(descriptions, ["scenario", "description"], orient="row")
+        .join(figures, on="scenario", maintain_order="left_right")
+        .join(base, on=FIGURE, nulls_equal=True, maintain_order="left")
+        .select("scenario", "description", *FIGURE, "base", stressed="amount")
+        .with_columns(change=(pl.col("stressed") - pl.col("base")).round(6))
+    )
+    moves = (pl.col("change") != 0).any().over("scenario") | (pl.col("scenario") == BASE)
+    tables = {"scenarios": table.filter(moves)}
+    if indicators is not None and rates is not None:
+        tables["indicator_stresses"] = pl.concat(
+            sensitivities(
+                indicators.filter(segment=name),
+                rates.filter(segment=name)["future_inflation"][0],
+                Options(reserve_weight=weight),
+            ).select(pl.lit(name).alias("segment"), pl.all())
+            for name, weight in weights.items()
+        )
+    idle = listing(table.filter(~moves)["scenario"].unique(maintain_order=True), 20)
+    notes = [Note("skipped", f"These scenarios move nothing in this book: {idle}.")]
+    return Output(tables, notes if idle else [])
