@@ -20,7 +20,7 @@ class Reprojections:
 
     `expected` is the opening projection with the period's new business. `experienced` puts the
     closing policies in their place, `repriced` brings in today's markets and funds, and `revised`
-    today's other assumptions.
+    today's other assumptions. All but `experienced` include the cost of guarantees.
     """
 
     expected: pl.DataFrame
@@ -35,7 +35,6 @@ class Reprojections:
                 self.expected.filter(~GUARANTEE | self._due(end)),
                 self.experienced.with_columns(-pl.col("amount")),
                 self.repriced,
-                self.revised.filter(GUARANTEE),
             ]
         )
 
@@ -50,7 +49,7 @@ class Reprojections:
         ids = result["group_id"]
 
         def worth(rows: pl.DataFrame) -> Floats:
-            flows = Flows(rows.filter(~GUARANTEE), ids)
+            flows = Flows(rows, ids)
             if locked is None:
                 return flows.current(period.curve, period.end) @ NET
             return flows.locked(locked, locked.find(ids), period.end) @ NET
@@ -58,7 +57,7 @@ class Reprojections:
         def given(name: str) -> Floats:
             return result[name].to_numpy()
 
-        left = self.expected.filter(~self._due(period.end))
+        left = self.expected.filter(~GUARANTEE & ~self._due(period.end))
         increases = {
             # A surrender that was not expected is more cash now, and less to come.
             "experience": given("future_service_variance") + worth(self.experienced) - worth(left),

@@ -19,7 +19,7 @@ from quarterclose.actuarial.life.basis import POINTS
 from quarterclose.actuarial.life.changes import Reprojections
 from quarterclose.actuarial.life.market import Market
 from quarterclose.actuarial.life.projection import funds_after
-from quarterclose.actuarial.life.valuation import ITEMS, group_flows
+from quarterclose.actuarial.life.valuation import ITEMS, Valued, group_flows, numbered
 from quarterclose.actuarial.periods import month_of
 from quarterclose.tasks.ifrs17.carrying import LIFE_ROLLED, LIFE_VALUED, Start, year_tables
 from quarterclose.tasks.ifrs17.register import require_same_footing
@@ -97,7 +97,7 @@ def _roll(terms: Terms, frame: Frame, **tables: pl.DataFrame) -> Output:
     cash = period_cash(tables, expected, frame.opens, frame.as_of)
     given = engine_actuals(cash.experience, expected, terms.product.attributable_share)
     curve = Curve.from_frame(tables["discount_curve"], end)
-    flows, fund_gains = _reproject(opening, curve, frame, tables)
+    flows, fund_gains = _reproject(opening, terms, curve, frame, tables)
     groups = _period_groups(ids, state, expected, months, fund_gains, tables).join(
         given, on="group_id"
     )
@@ -153,7 +153,7 @@ def _by_group(ids: pl.Series, rows: pl.DataFrame, *sums: pl.Expr, **named: pl.Ex
 
 
 def _reproject(
-    opening: Opening, curve: Curve, frame: Frame, tables: Tables
+    opening: Opening, terms: Terms, curve: Curve, frame: Frame, tables: Tables
 ) -> tuple[Reprojections, pl.DataFrame]:
     """Also what the closing policies' funds gained beyond what was expected."""
     began = pl.concat([opening.points, tables["life_issued"].select(*POINTS, "group_id")])
@@ -170,10 +170,16 @@ def _reproject(
     market = Market.on(curve, frame.as_of).earning(
         tables["life_yields"]["monthly_yield"].to_numpy()
     )
+    today, (groups, numbers) = replace(before, market=market), numbered(now["group_id"])
+    if terms.product == opening.terms.product and tables["life_mortality"].equals(opening["life_mortality"]):
+        # Nothing that a guarantee's cost depends on differs, so it is not simulated again.
+        repriced = pl.concat([group_flows(now, today, frame.as_of), tables["life_flows"].filter("guarantee")])
+    else:
+        repriced = Valued(now, today, terms.method, numbers).flows(groups, frame.as_of)
     flows = Reprojections(
         pl.concat([opening["life_flows"], tables["new_flows"].drop("recognised")], how="diagonal"),
         group_flows(now.with_columns(fund="foreseen"), before, frame.as_of),
-        group_flows(now, replace(before, market=market), frame.as_of),
+        repriced,
         tables["life_flows"],
     )
     gain = pl.col("count") * (pl.col("fund") - pl.col("foreseen"))
