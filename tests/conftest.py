@@ -44,10 +44,11 @@ def prefect_api(_shared_server):
 @pytest.fixture(scope="module")
 def in_line():
     """Closes call their tasks directly, for tests of figures: the server takes most of the time."""
-    flow = import_module("quarterclose.flows.close")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("quarterclose.flows.connection.connected", lambda *_: nullcontext())
-        patch.setattr(flow, "close", flow.close.fn)
+        for name in ("close", "scenarios"):
+            flow = import_module(f"quarterclose.flows.{name}")
+            patch.setattr(flow, name, getattr(flow, name).fn)
         yield
 
 

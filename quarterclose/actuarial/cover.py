@@ -69,7 +69,7 @@ def earned_by_period(
         pl.max_horizontal(INCEPTION, first_day(start)),
         pl.min_horizontal(COVER_END, last_day(start + months - 1)),
     )
-    return (
+    rows = (
         policies.select(
             *by,
             INCEPTION,
@@ -86,10 +86,15 @@ def earned_by_period(
                 pl.col("term_start") if underwriting else first_day(start)
             ),
         )
-        .group_by(*by, "origin_month", "month")
-        .agg(pl.col("earned").sum())
-        .sort(*by, "origin_month", "month")
     )
+    key = [*by, "origin_month", "month"]
+    if (
+        len(by) == 1
+        and policies[by[0]].is_sorted()
+        and policies[by[0]].n_unique() == policies.height
+    ):
+        return rows.select(*key, "earned")  # There is nothing to add up.
+    return rows.group_by(key).agg(pl.col("earned").sum()).sort(key)
 
 
 def typical_term_months(policies: pl.DataFrame) -> int:

@@ -12,6 +12,8 @@ from quarterclose.errors import InputError
 DAYS_A_YEAR = 365.25
 MONTHS = {"month": 1, "quarter": 3, "half_year": 6, "year": 12}
 EARLIEST_YEAR, LATEST_YEAR = 1900, 2199
+# Days before 1970.
+MARCH_OF_YEAR_0 = 719_468
 
 
 def month_of(day: date) -> int:
@@ -23,11 +25,14 @@ def month_number(day: pl.Expr) -> pl.Expr:
 
 
 def first_day(month: pl.Expr) -> pl.Expr:
-    return pl.date(month // 12, month % 12 + 1, 1)
+    """By counting days from a March, which is several times as fast as `pl.date`."""
+    year, since_march = (month.cast(pl.Int32) - 2) // 12, (month.cast(pl.Int32) - 2) % 12
+    days = year * 365 + year // 4 - year // 100 + year // 400 + (153 * since_march + 2) // 5
+    return (days - MARCH_OF_YEAR_0).cast(pl.Date)
 
 
 def last_day(month: pl.Expr) -> pl.Expr:
-    return first_day(month).dt.month_end()
+    return (first_day(month + 1).cast(pl.Int32) - 1).cast(pl.Date)
 
 
 def first_days(months: ArrayLike) -> NDArray[np.datetime64]:

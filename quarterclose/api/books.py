@@ -1,6 +1,8 @@
 """Close a book and read its results."""
 
+from contextlib import AbstractContextManager
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -52,7 +54,7 @@ def close(
         catalogue = Catalogue(folder)
         for each in [day, *(each for each in catalogue.periods if day < each <= last)]:
             catalogue.require_closable(each, reason, restate)
-        with connected(folder, "quarterclose.flows.close"):
+        with connected(folder, "quarterclose.flows.close", partial(_head_start, folder, day)):
             from quarterclose.flows.close import close as close_flow
 
             while day <= last:
@@ -76,6 +78,12 @@ def close(
             for later in (each for each in catalogue.periods if restate and each > last):
                 run_ids.append(close_flow(str(folder.root), quarter_label(later), reason, restate))
     return run_ids
+
+
+def _head_start(book: Book, day: date) -> AbstractContextManager[None]:
+    from quarterclose.flows.head_start import head_start
+
+    return head_start(book, day)
 
 
 def backtest_book(book: str | Path, as_of: date, methods: list[str]) -> pl.DataFrame:

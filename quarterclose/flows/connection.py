@@ -1,8 +1,8 @@
 """Choose the Prefect server that a flow reports to, and see that it hears everything."""
 
 import os
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from importlib import import_module
 from urllib.parse import urlsplit
 
@@ -48,8 +48,15 @@ def using_api(api_url: str) -> Iterator[None]:
 
 
 @contextmanager
-def connected(book: Book, flow_module: str) -> Iterator[None]:
-    """Use the configured server; else the one serving this book; else an embedded one."""
+def connected(
+    book: Book,
+    flow_module: str,
+    meanwhile: Callable[[], AbstractContextManager[None]] = nullcontext,
+) -> Iterator[None]:
+    """Use the configured server; else the one serving this book; else an embedded one.
+
+    `meanwhile` is entered while an embedded server starts.
+    """
     with ExitStack() as stack:
         served, embedded = _served_api(book), None
         if not served and not os.environ.get("PREFECT_API_URL"):
@@ -68,6 +75,7 @@ def connected(book: Book, flow_module: str) -> Iterator[None]:
         else:
             embedded = embedded or stack.enter_context(server.started(book.prefect))
             import_module(flow_module)
+            stack.enter_context(meanwhile())
             embedded.wait()
             stack.enter_context(using_api(embedded.api_url))
         stack.callback(flush)

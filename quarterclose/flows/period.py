@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from datetime import date
 
 from quarterclose.actuarial.periods import months_before
 from quarterclose.errors import InputError
@@ -11,8 +12,9 @@ from quarterclose.flows.valuation import roll_segments, value_segments
 from quarterclose.tasks.ifrs17.carrying import Start, published_start
 from quarterclose.tasks.ifrs17.ledger import journal
 from quarterclose.tasks.ifrs17.opening import open_from
-from quarterclose.tasks.steps import Step
+from quarterclose.tasks.steps import Scope, Step
 from quarterclose.tasks.triangles.known import cut_off
+from quarterclose.tasks.triangles.summary import summarise
 from quarterclose.tasks.validation.checking import check_rows
 from quarterclose.tasks.validation.task import validate
 from quarterclose.warehouse.runs import Run
@@ -44,24 +46,25 @@ def value_period(
     judge(validated.result(), shape["segments"])
 
     attempt.reached(0.3, "Valuing")
+
+    def known_at(at: Scope, period_opens: date, start: Start) -> Future:
+        names = sorted({name for parts in shape["parts"].values() for name in parts} - {""})
+        summaries = {
+            name: submit(summarise, at.of(name), ingested, checked, start.day, wait_for=[validated])
+            for name in names
+        }
+        attempt.steps()
+        return submit(
+            cut_off, at, checked, summaries, period_opens, list(start.steps), wait_for=[validated]
+        )
+
     if opened:
         start, sources, known_then = published_start(opened.result()), [opened], None
-        known = submit(
-            cut_off,
-            scope,
-            ingested,
-            checked,
-            opens,
-            start.day,
-            list(start.steps),
-            wait_for=[validated],
-        )
+        known = known_at(scope, opens, start)
     else:
-        known = submit(cut_off, scope, ingested, checked, opens, opens, [], wait_for=[validated])
+        known = known_at(scope, opens, Start(opens, {}))
         then, before = replace(scope, as_of=opens, opening=True), months_before(opens, months)
-        known_then = submit(
-            cut_off, then, ingested, checked, before, before, [], wait_for=[validated]
-        )
+        known_then = known_at(then, before, Start(before, {}))
         opening = value_segments(attempt, then, known_then, Start(before, {}), []).measured
         attempt.steps()
         start, sources = (

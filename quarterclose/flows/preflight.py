@@ -8,7 +8,7 @@ from quarterclose.actuarial.periods import MONTHS, month_of
 from quarterclose.errors import InputError, did_you_mean
 from quarterclose.settings.model import Settings
 from quarterclose.tasks.ingestion.discovery import Found, discover
-from quarterclose.tasks.triangles.known import grain_of
+from quarterclose.tasks.triangles.summary import grain_of
 from quarterclose.tasks.validation.rules import check_settings
 from quarterclose.warehouse.book import Book
 from quarterclose.warehouse.runs import Catalogue

@@ -7,6 +7,7 @@ from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from prefect import get_run_logger
+from prefect.context import FlowRunContext
 from prefect.schedules import Cron, RRule, Schedule
 
 from quarterclose.actuarial.periods import month_end, month_of
@@ -15,6 +16,7 @@ from quarterclose.flows import events
 from quarterclose.settings.model import Settings
 from quarterclose.tasks.ingestion.discovery import files_of
 from quarterclose.tasks.ingestion.schemas import SCHEMAS
+from quarterclose.tasks.steps import progress
 from quarterclose.warehouse.book import Book
 from quarterclose.warehouse.runs import Catalogue
 
@@ -94,6 +96,7 @@ def late_extracts(book: Book, settings: Settings, as_of: date) -> list[str]:
 @contextmanager
 def when_ready(book: Book, as_of: date, scheduled: datetime) -> Iterator[None]:
     """Hold the book's lock once its extracts are in and no other close is running."""
+    log = get_run_logger() if FlowRunContext.get() else progress
     plan, told = book.settings().schedule, False
     # A run that starts after the deadline still gives a file that is arriving time to settle.
     grace = timedelta(seconds=2 * min(SETTLE_SECONDS, plan.poll_seconds))
@@ -112,7 +115,7 @@ def when_ready(book: Book, as_of: date, scheduled: datetime) -> Iterator[None]:
                         events.EXTRACT_LATE, f"The close is waiting for {listing(late)}."
                     )
                 told = True
-                get_run_logger().info("Waiting for %s, until %s.", listing(late), deadline)
+                log.info("Waiting for %s, until %s.", listing(late), deadline)
             else:
                 try:
                     held.enter_context(book.writing())

@@ -56,28 +56,35 @@ def value_segments(
             pooled |= dict.fromkeys(
                 names, submit(pool, scope, line, known, [built[name] for name in names])
             )
-    developed = {}
-    for name, triangles in built.items():
-        valued.reserved[name] = submit(reserve, scope.of(name), known, triangles, pooled.get(name))
-        if name in policies and name in claims:
-            developed[name] = submit(
-                develop, scope.of(name), known, triangles, valued.reserved[name]
-            )
+    # A stage is submitted for every segment before the next, as a task that waits holds a thread.
+    reserved = valued.reserved = {
+        name: submit(reserve, scope.of(name), known, triangles, pooled.get(name))
+        for name, triangles in built.items()
+    }
+    developed = {
+        name: submit(develop, scope.of(name), known, built[name], reserved[name])
+        for name in sorted(policies & claims)
+    }
+    risk = submit(aggregate, scope, known, list(reserved.values())) if built else None
     attempt.steps()  # Raises the first failure, which a task waiting on it would hide.
+    trained = {
+        name: submit(train, scope.of(name), known, each)
+        for name, each in developed.items()
+        if each.result().facts["trainable"]
+    }
     policies |= set(facts["with_ahead"])
-    risk = submit(aggregate, scope, known, list(valued.reserved.values())) if built else None
+    priced = {
+        name: submit(price, scope.of(name), known, reserved.get(name), trained.get(name))
+        for name in sorted(policies)
+    }
     # A segment that has left the data is still measured, at nil, to release its balances.
     for name in sorted(policies | losses | (set(start.steps) - {EXTERNAL, *start.life_products})):
-        own, reserved, trained, priced = scope.of(name), valued.reserved.get(name), None, None
-        if name in developed and developed[name].result().facts["trainable"]:
-            trained = submit(train, own, known, developed[name])
-        if name in policies:
-            priced = submit(price, own, known, reserved, trained)
-        if trained and not scope.opening:
-            submit(underwrite, own, known, developed[name], priced)
+        parts = built.get(name), reserved.get(name), priced.get(name)
         valued.measured[name] = submit(
-            measure, own, known, built.get(name), reserved, priced, risk, start, wait_for=after
+            measure, scope.of(name), known, *parts, risk, start, wait_for=after
         )
+    for name in [] if scope.opening else trained:
+        submit(underwrite, scope.of(name), known, developed[name], priced[name])
     return valued
 
 
@@ -102,5 +109,6 @@ def roll_segments(
             attempt.submit(roll_external, own, start, checked, known, known_then, wait_for=after)
         )
     if checked.result().facts["life_products"]:
+        attempt.steps()
         rolled += roll_products(attempt, scope, checked, start, [known, *after])
     return rolled

@@ -6,7 +6,7 @@ that the key leaves out.
 
 import logging
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, ParamSpec, cast
@@ -51,6 +51,9 @@ class Scope:
         return (f" {self.segment}" if self.segment else "") + " (opening)" * self.opening
 
     def run(self, name: str, compute: Callable[..., Output], /, **inputs: Any) -> "Step":
+        return self.reported(self.step(name, compute, **inputs))
+
+    def step(self, name: str, compute: Callable[..., Output], /, **inputs: Any) -> "Step":
         """Reuse the stored step for these inputs, or compute and store it."""
         started = time.perf_counter()
         store, key = Store.of(self.book), content_key(name, inputs)
@@ -64,14 +67,17 @@ class Scope:
                 if self.segment is None:
                     raise
                 raise InputError(f"Segment {self.segment}: {error}", error.details) from None
-        step = Step(name, self, stored, reused, time.perf_counter() - started)
-        message = f"{name}{self.suffix}: {step.status} in {step.seconds:.1f} s"
+        return Step(name, self, stored, reused, time.perf_counter() - started)
+
+    def reported(self, step: "Step") -> "Step":
+        """What a task returns."""
+        message = f"{step.task}{self.suffix}: {step.status} in {step.seconds:.1f} s"
         progress.info("%s", message)
         if TaskRunContext.get() is None:
             return step
-        get_run_logger().info("%s (key %s; %s notes)", message, key[:12], len(step.notes))
+        get_run_logger().info("%s (key %s; %s notes)", message, step.key[:12], len(step.notes))
         # Prefect takes a returned state as the task run's own, and hands on its data.
-        return cast(Step, Completed(name="Cached", data=step)) if reused else step
+        return cast(Step, Completed(name="Cached", data=step)) if step.status == "reused" else step
 
 
 @keeping_open()
@@ -91,7 +97,14 @@ class Step:
         self.task, self.scope, self.seconds = task, scope, seconds
         self.status = "reused" if reused else "computed"
         self.key, self.facts, self.notes = stored.key, stored.facts, stored.notes
-        self.table, self.tables = stored.table, stored.tables
+        self.tables, self._stored = stored.tables, stored
+        # Steps that hold some of its tables, each for one segment.
+        self.parts: Mapping[Any, Step] = {}
+
+    def table(self, name: str, segment: str | None = None) -> Table:
+        if segment in self.parts and name in self.parts[segment].tables:
+            return self.parts[segment].table(name)
+        return self._stored.table(name, segment)
 
 
 def stack(steps: Iterable[Step], table: str) -> Stack:

@@ -2,7 +2,7 @@
 
 import threading
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
@@ -61,13 +61,19 @@ def attached(path: Path, options: str = "READ_ONLY") -> Iterator[duckdb.DuckDBPy
     _idle.connection = connection
 
 
-def write_tables(path: Path, tables: Mapping[str, pl.DataFrame]) -> None:
+def write_tables(
+    path: Path, tables: Mapping[str, pl.DataFrame], kept: Collection[str] = ()
+) -> None:
+    """With `kept`, the file is a private copy of another, whose other tables are dropped."""
     small = sum(table.height for table in tables.values()) < SMALL_ROWS
     # The file is renamed into place only when complete, so it needs no write-ahead log.
     options = f"RECOVERY_MODE no_wal_writes, BLOCK_SIZE {SMALL_BLOCK if small else DEFAULT_BLOCK}"
     try:
-        with attached(path, options) as connection:
+        with attached(path, "RECOVERY_MODE no_wal_writes" if kept else options) as connection:
             connection.execute("BEGIN")
+            for (name,) in connection.sql("SHOW TABLES").fetchall() if kept else []:
+                if name not in kept:
+                    connection.execute(f"DROP TABLE {quoted(name)}")
             connection.execute(f"CREATE TABLE _format AS SELECT {FORMAT_VERSION} AS version")
             for name, table in tables.items():
                 connection.register("incoming", table)

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import shutil
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from quarterclose.errors import InputError
 
 FORMAT_VERSION = 1
 PARTIAL = ".partial-"
+SETTLED_SECONDS = 2
 SEAL = "record_sha256"
 
 
@@ -50,9 +52,30 @@ def _sync(path: Path) -> None:
         os.close(descriptor)
 
 
+_digests: dict[tuple[object, ...], str] | None = None
+
+
+@contextmanager
+def remembering_digests() -> Iterator[None]:
+    """Within this, a file that the system shows as untouched is hashed only once."""
+    global _digests
+    before, _digests = _digests, {}
+    try:
+        yield
+    finally:
+        _digests = before
+
+
 def sha256(path: Path) -> str:
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        stat, known = os.fstat(file.fileno()), _digests
+        stamp = path, stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
+        # A file written just now could be written again within the clock's resolution.
+        if known is None or time.time() - stat.st_ctime < SETTLED_SECONDS:
+            known = {}
+        if stamp not in known:
+            known[stamp] = hashlib.file_digest(file, "sha256").hexdigest()
+        return known[stamp]
 
 
 def _text(record: dict[str, Any]) -> str:

@@ -72,9 +72,11 @@ class Table:
         return replace(self, columns=columns)
 
     def read(self) -> pl.DataFrame:
-        if self.held is not None:
-            return self.held.select(self.columns or pl.all())
-        return read_table(self.path, self.name, self.segment, self.columns)
+        if (rows := self.held) is None:
+            return read_table(self.path, self.name, self.segment, self.columns)
+        if self.segment is not None:
+            rows = rows.drop("segment").filter(rows["segment"] == self.segment)
+        return rows.select(self.columns or pl.all())
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ Articles are those of Delegated Regulation (EU) 2015/35.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 
 import numpy as np
 import polars as pl
-from scipy.special import ndtri
 
 from quarterclose.actuarial.arrays import Floats, divide
 from quarterclose.actuarial.life.basis import Basis, Stress
@@ -122,7 +122,11 @@ def risk_adjustment(
 ) -> Floats:
     """Each policy's own capital, brought down to a confidence `level` on a normal distribution."""
     risks = by_risk(losses.with_columns(pl.col("expense") * attributable_share))
-    return capital(risks, parameters) * ndtri(level) / ndtri(CAPITAL_LEVEL)
+    return (
+        capital(risks, parameters)
+        * NormalDist().inv_cdf(level)
+        / NormalDist().inv_cdf(CAPITAL_LEVEL)
+    )
 
 
 def run_off_shares(amounts: Floats, discount: Floats) -> Floats:

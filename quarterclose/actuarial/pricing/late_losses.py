@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from quarterclose.actuarial.arrays import Floats, Integers, divide
+from quarterclose.actuarial.pricing.models.threads import single_blas
 
 BANDS, MOST_LEVELS, RARE_SHARE = 6, 20, 0.005
 # Neighbouring lags share relativities until they hold this many increments.
@@ -40,6 +41,7 @@ class _Rows:
     value: Floats
 
 
+@single_blas()
 def late_losses(
     factors: pl.DataFrame,
     exposure: pl.DataFrame,

@@ -68,7 +68,7 @@ def develop_losses(
 ) -> Losses | None:
     """Experience from origin month `start`; None if no claim with a cost there has a policy.
 
-    `development` has each claim's change in `incurred` by `month`; `reserves` has the selected
+    `development` has each `claim`'s change in `incurred` by `month`; `reserves` has the selected
     `reserve` by `origin_month`, at valuation-date prices.
     """
     grain, end = replace(grain, months=max(grain.months, 3)), month_of(as_of)
@@ -127,7 +127,7 @@ def develop_losses(
     # Each claim's movements are scaled to end at its indexed, capped cost.
     scale = pl.when(nominal > 0).then(pl.col("capped") / nominal).otherwise(1.0)
     moved = development.join(
-        linked.with_columns(scale=scale), on="claim_id", maintain_order="left"
+        linked.select("claim", "risk", "origin", scale=scale), on="claim", maintain_order="left"
     ).select(
         "risk",
         "origin",

@@ -30,7 +30,12 @@ def _by_claim(transactions: pl.DataFrame) -> pl.DataFrame:
     Sorting on text is slow. So each row's place in date order replaces the low bits of its
     claim's hash, and one sort of those integers does nearly all the work.
     """
-    order = np.argsort(transactions["transaction_date"].to_physical().to_numpy(), kind="stable")
+    days = transactions["transaction_date"].to_physical().to_numpy()
+    days = days - days.min(initial=2**30)
+    # NumPy sorts short integers by radix, which is several times as fast.
+    order = np.argsort(
+        days.astype(np.uint16) if days.max(initial=0) < 2**16 else days, kind="stable"
+    )
     hashes = transactions.select(CLAIM).hash_rows().to_numpy()
     low_bits = np.uint64(2 ** len(order).bit_length() - 1)
     packed = np.sort((hashes[order] & ~low_bits) | np.arange(len(order), dtype=np.uint64))
@@ -105,36 +110,44 @@ def summarise_claims(
 ) -> pl.DataFrame:
     """A row a claim. `indexed_paid` is at the prices of `as_of`, by payment date."""
     level = prices.level(movements.select(years_after(DAY, as_of)).to_series())
+    paid, first = movements["paid"].to_numpy(), movements["first"]
+    amounts = {
+        "paid": paid,
+        "paid_before": paid * (movements["transaction_date"] <= opening).to_numpy(),
+        "indexed_paid": paid / level,
+    }
+    starts = first.arg_true().to_numpy()
+    described = [
+        *CLAIM,
+        "claim",
+        "policy_id",
+        "term_start",
+        "accident_date",
+        "event_date",
+        "origin_month",
+    ]
     return (
-        movements.with_columns(
-            indexed_paid=pl.col("paid") / pl.Series(level),
-            paid_before=pl.when(DAY <= opening).then("paid").otherwise(0.0),
+        movements.select(*described, first_date=DAY)
+        .filter(first)
+        .with_columns(
+            **{name: np.add.reduceat(each, starts) for name, each in amounts.items()},
+            case_reserve=movements["balance"].filter(first.shift(-1, fill_value=True)),
         )
-        .group_by("claim", maintain_order=True)
-        .agg(
-            pl.col(
-                *CLAIM, "policy_id", "term_start", "accident_date", "event_date", "origin_month"
-            ).first(),
-            pl.col("paid", "paid_before", "indexed_paid").sum(),
-            first_date=DAY.first(),
-            case_reserve=pl.col("balance").last(),
-        )
-        .drop("claim")
         .sort(CLAIM)
     )
 
 
 def claim_development(movements: pl.DataFrame, as_of: date) -> pl.DataFrame:
-    """Each claim's change in `incurred` in each quarter, known by its last `month`."""
-    end = month_of(as_of)
-    return (
-        movements.group_by(
-            "claim", month=end - (end - month_number(DAY)) // 3 * 3, maintain_order=True
-        )
-        .agg(pl.col(CLAIM).first(), pl.col("incurred").sum().round(6))
-        .filter(pl.col("incurred") != 0)
-        .drop("claim")
-    )
+    """Each `claim`'s change in `incurred` in each quarter, known by its last `month`."""
+    end, month = month_of(as_of), pl.col("month")
+    rows = movements.select("claim", "incurred", month=end - (end - month_number(DAY)) // 3 * 3)
+    # A claim's rows are together and in order, so each quarter's are a run.
+    starts = rows.select(
+        ((pl.col("claim").diff() != 0) | (month.diff() != 0)).fill_null(True)
+    ).to_series()
+    changes = np.add.reduceat(rows["incurred"].to_numpy(), starts.arg_true().to_numpy())
+    quarters = rows.select("claim", month).filter(starts)
+    return quarters.with_columns(incurred=changes.round(6)).filter(pl.col("incurred") != 0)
 
 
 def period_increments(movements: pl.DataFrame, grain: Grain) -> pl.DataFrame:

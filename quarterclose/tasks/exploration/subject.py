@@ -38,17 +38,18 @@ def from_run(book: Book, run_id: str | None, segment: str | None) -> Subject:
     run = Catalogue(book).find(run_id)
     if not run.completed:
         raise InputError(f"Run {run.id} failed, so it has no data. Choose another with --run.")
-    keys = read_table(run.database, "steps").filter(task="cut off", as_of=run.as_of)["key"]
-    if (known := Store(book.store).find(keys[0])) is None:
-        raise InputError(f"The store no longer holds run {run.id}'s data. Close that period again.")
-    sizes = known.table("policies").only("segment").read()["segment"].value_counts()
+    sizes = read_table(run.database, "premiums", columns=["segment"])["segment"].value_counts()
     segments = sizes.sort("count", "segment", descending=[True, False])["segment"].to_list()
     if not segments:
         raise InputError(f"Run {run.id} has no policies. Name one of the book's files instead.")
     if segment is not None and segment not in segments:
         raise InputError(f"No policy is in segment '{segment}'. {did_you_mean(segment, segments)}")
     segment = segment or segments[0]
-    policies, claims = (known.table(name, segment).read() for name in ("policies", "claims"))
+    steps = read_table(run.database, "steps")
+    key = steps.filter(task="summarise", segment=segment, as_of=run.as_of)["key"].item()
+    if (known := Store(book.store).find(key)) is None:
+        raise InputError(f"The store no longer holds run {run.id}'s data. Close that period again.")
+    policies, claims = (known.table(name).read() for name in ("policies", "claims"))
     notes = []
     if others := [each for each in segments if each != segment]:
         notes.append(f"Other segments, which --segment shows: {listing(others)}.")

@@ -1,5 +1,7 @@
 """The ingest task."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 from threading import Thread
@@ -57,14 +59,39 @@ class Extract:
             )
 
 
+# Steps computed ahead of their task, by key, for it to report as its own.
+_ahead: dict[str, Step] = {}
+
+
+@contextmanager
+def read_ahead(scope: Scope, found: dict[str, Found]) -> Iterator[bool]:
+    """Ingest before the flow has begun, and say whether anything was new.
+
+    A failure is left for the task to meet again, where it is recorded.
+    """
+    try:
+        with suppress(Exception):
+            for name, files in found.items():
+                if (step := _step(scope, name, files)).status == "computed":
+                    _ahead[step.key] = step
+        yield bool(_ahead)
+    finally:
+        _ahead.clear()
+
+
 @step_task("ingest {name}")
 def ingest(scope: Scope, name: str, found: Found) -> Step:
+    step = _step(scope, name, found)
+    return scope.reported(_ahead.pop(step.key, step))
+
+
+def _step(scope: Scope, name: str, found: Found) -> Step:
     """Only its own corrections go into an input's key, so the other inputs stay reused."""
     corrections = None
     if listed := find_corrections(scope.book, scope.settings):
         inputs = list(discover(scope.book, scope.settings))
         corrections = read_corrections(listed, inputs).of(name)
-    return scope.run(
+    return scope.step(
         f"ingest {name}",
         _ingest,
         name=name,

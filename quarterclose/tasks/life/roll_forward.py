@@ -171,9 +171,13 @@ def _reproject(
         tables["life_yields"]["monthly_yield"].to_numpy()
     )
     today, (groups, numbers) = replace(before, market=market), numbered(now["group_id"])
-    if terms.product == opening.terms.product and tables["life_mortality"].equals(opening["life_mortality"]):
+    if terms.product == opening.terms.product and tables["life_mortality"].equals(
+        opening["life_mortality"]
+    ):
         # Nothing that a guarantee's cost depends on differs, so it is not simulated again.
-        repriced = pl.concat([group_flows(now, today, frame.as_of), tables["life_flows"].filter("guarantee")])
+        repriced = pl.concat(
+            [group_flows(now, today, frame.as_of), tables["life_flows"].filter("guarantee")]
+        )
     else:
         repriced = Valued(now, today, terms.method, numbers).flows(groups, frame.as_of)
     flows = Reprojections(

@@ -82,9 +82,15 @@ def _revisions(close: Close) -> Iterator[str]:
 
 
 def _losses(close: Close) -> Iterator[str]:
-    losses = [row for row in close.rows("headline")[1:] if (row["result"] or 0) <= -1]
-    for row in sorted(losses, key=lambda row: row["result"]):
-        yield f"{row['segment']} {number(row['result'])}"
+    """Life products are judged before finance expense, which the return on their assets meets."""
+    life = {row["segment"] for row in close.rows("life_basis")}
+    results = {
+        row["segment"]: (row["result"] or 0) + row["finance_expense"] * (row["segment"] in life)
+        for row in close.rows("headline")[1:]
+    }
+    for name, result in sorted(results.items(), key=lambda item: item[1]):
+        if result <= -1:
+            yield f"{name} {number(result)}{' before finance' * (name in life)}"
 
 
 def _onerous(close: Close) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """Gather the steps' tables into a run's result tables. docs/results.md describes them."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import polars as pl
 
@@ -13,13 +13,14 @@ from quarterclose.tasks.scoring.premiums import PREMIUMS
 from quarterclose.tasks.scoring.reserve_tables import RESERVES, SUMMARY
 from quarterclose.tasks.steps import Step, stack
 from quarterclose.tasks.training.task import SCORES
+from quarterclose.tasks.triangles.summary import RECORDS
 from quarterclose.warehouse.database import keeping_open
-from quarterclose.warehouse.store import Note, Stack
+from quarterclose.warehouse.store import Note, Stack, Table
 
 # The tables that each task contributes.
 PUBLISHED = {
     "validate": ["validation", "findings", "rejected_rows", "reconciliation", "activity"],
-    "cut off": ["records"],
+    "summarise": ["records"],
     "triangles": ["triangles"],
     "reserve": [
         "reserves",
@@ -70,8 +71,11 @@ PUBLISHED = {
     "scenarios": ["scenarios", "indicator_stresses"],
     "journal": ["journal", "statements", "controls", *LEDGER_CARRIED],
 }
+# These take most of the time to publish.
+BY_POLICY = ["records", "contracts", "premiums", "underwriting", "life_values", "life_contracts"]
 # Present though empty when their stage is skipped, so that a query on them still runs.
 ALWAYS = {
+    "records": RECORDS,
     "reserves": RESERVES,
     "reserve_summary": SUMMARY,
     "models": MODELS,
@@ -80,18 +84,30 @@ ALWAYS = {
 }
 
 
-@keeping_open()
-def step_tables(steps: list[Step]) -> dict[str, pl.DataFrame]:
-    """The published tables of the steps at the close's own date, and the list of all steps."""
-    tables: dict[str, pl.DataFrame] = {}
+def _sources(steps: list[Step]) -> Iterator[tuple[str, Table | Stack]]:
     for task, names in PUBLISHED.items():
         own = [step for step in steps if step.task == task and not step.scope.opening]
         for name in dict.fromkeys(names):
             if having := [step for step in own if name in step.tables]:
-                table = stack(having, name) if having[0].scope.segment else having[0].table(name)
-                # Groups from another system have no measure step, and bring their own curve.
-                earlier = [tables[name]] if name in tables else []
-                tables[name] = pl.concat([*earlier, table.read()], how="diagonal_relaxed")
+                yield (
+                    name,
+                    stack(having, name) if having[0].scope.segment else having[0].table(name),
+                )
+
+
+def policy_digests(steps: list[Step]) -> dict[str, str]:
+    return {name: source.digest for name, source in _sources(steps) if name in BY_POLICY}
+
+
+@keeping_open()
+def step_tables(steps: list[Step], without: Collection[str] = ()) -> dict[str, pl.DataFrame]:
+    """The published tables of the steps at the close's own date, and the list of all steps."""
+    tables: dict[str, pl.DataFrame] = {}
+    for name, source in _sources(steps):
+        if name not in without:
+            # Life and external groups have no measure step, and bring their own curve.
+            earlier = [tables[name]] if name in tables else []
+            tables[name] = pl.concat([*earlier, source.read()], how="diagonal_relaxed")
     ingested = {
         step.task.removeprefix("ingest "): step.table("columns")
         for step in steps
@@ -119,11 +135,13 @@ def note_table(steps: list[Step], run_notes: list[Note]) -> pl.DataFrame:
     return pl.DataFrame(notes, schema=schema, orient="row")
 
 
-def result_tables(steps: list[Step], run_notes: list[Note]) -> dict[str, pl.DataFrame]:
+def result_tables(
+    steps: list[Step], run_notes: list[Note], without: Collection[str] = ()
+) -> dict[str, pl.DataFrame]:
     tables = {
         name: pl.DataFrame(schema={"segment": pl.String, **schema})
         for name, schema in ALWAYS.items()
-    } | step_tables(steps)
+    } | step_tables(steps, without)
     for name in ("balances", "movements"):
         tables[name] = tables[name].select("group_id", pl.exclude("group_id"))
     tables["notes"] = note_table([step for step in steps if not step.scope.opening], run_notes)

@@ -1,5 +1,6 @@
 """The report task. A run's folder appears whole, or not at all."""
 
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,8 +9,9 @@ from typing import Any
 import polars as pl
 
 from quarterclose.tasks.audit.tables import Earlier, audit_tables
+from quarterclose.tasks.ifrs17.opening import Published
 from quarterclose.tasks.reporting.page import write_page
-from quarterclose.tasks.reporting.results import result_tables, step_tables
+from quarterclose.tasks.reporting.results import policy_digests, result_tables, step_tables
 from quarterclose.tasks.reporting.text import write_csv
 from quarterclose.tasks.reporting.workbook import write_workbook
 from quarterclose.tasks.steps import Step, progress, step_task
@@ -18,6 +20,8 @@ from quarterclose.warehouse.database import write_tables
 from quarterclose.warehouse.files import sha256, staged, write_sealed
 from quarterclose.warehouse.runs import DATABASE, MANIFEST, now
 from quarterclose.warehouse.store import Note
+
+WORTH_COPYING = 10 * 2**20
 
 
 @contextmanager
@@ -46,12 +50,20 @@ def report(
     earlier: Earlier | None = None,
 ) -> None:
     progress.debug("report")
-    tables = result_tables(steps, notes)
+    manifest = manifest | {"status": "completed", "policy_tables": policy_digests(steps)}
+    same = _same_policies(manifest, earlier)
+    kept = list(manifest["policy_tables"]) if same else []
+    # The pack sums the premiums, so those are read even when they are not written.
+    tables = result_tables(steps, notes, without=set(kept) - {"premiums"})
     tables |= audit_tables(manifest, steps, tables, earlier)
     for opened in (step for step in steps if step.task == "open"):
         tables["previous_headline"] = opened.table("headline").read()
-    with _run_folder(folder, manifest | {"status": "completed"}, steps) as draft:
-        write_tables(draft / DATABASE, tables)
+    with _run_folder(folder, manifest, steps) as draft:
+        if same:
+            shutil.copyfile(same.run.database, draft / DATABASE)
+        write_tables(
+            draft / DATABASE, {name: tables[name] for name in tables if name not in kept}, kept
+        )
         for name in tables.keys() & {"journal", "restatement_journal"}:
             journal = tables[name].with_columns(as_of=pl.lit(manifest["as_of"]))
             if manifest["simulated"]:
@@ -60,6 +72,15 @@ def report(
         write_workbook(draft / "close.xlsx", manifest, tables)
         write_page(draft / "report.html", manifest, tables)
     progress.info("report: written")
+
+
+def _same_policies(manifest: dict[str, Any], earlier: Earlier | None) -> Published | None:
+    """The period's earlier run, if its tables by policy are this one's and worth copying."""
+    if earlier is None or not manifest["policy_tables"]:
+        return None
+    run = earlier.published.run
+    same = all(run.manifest.get(key) == manifest[key] for key in ("policy_tables", "code_version"))
+    return earlier.published if same and run.database.stat().st_size > WORTH_COPYING else None
 
 
 def record_failure(

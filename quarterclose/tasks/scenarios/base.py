@@ -37,19 +37,18 @@ class Base:
         return Start(self.each("cut off", True)[""].scope.as_of, self.each("measure", True))
 
 
-def _held(table: pl.DataFrame, name: str, segment: str | None) -> Table:
-    rows = table if segment is None else table.filter(segment=segment).drop("segment")
-    return Table(Path(), name, "", held=rows)
-
-
 def altered(step: Step, **tables: pl.DataFrame) -> Step:
     """The step, with some of its tables replaced."""
 
     def table(name: str, segment: str | None = None) -> Table:
-        return _held(tables[name], name, segment) if name in tables else step.table(name, segment)
+        return (
+            Table(Path(), name, "", segment, held=tables[name])
+            if name in tables
+            else step.table(name, segment)
+        )
 
     changed = copy.copy(step)
-    changed.table, changed.tables = table, step.tables | set(tables)
+    changed.table, changed.tables = table, step.tables | set(tables)  # type: ignore[method-assign]
     return changed
 
 

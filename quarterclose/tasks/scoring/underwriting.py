@@ -18,7 +18,7 @@ from quarterclose.settings.pricing import Pricing, Underwriting
 from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Output
 
-MOST_CLASSES = 50
+MOST_CLASSES, MOST_ROWS = 50, 50_000
 
 
 @step_task("underwrite{scope.suffix}")
@@ -70,7 +70,7 @@ def _underwrite(
     )
     factors, sizes = factors_of(risks), claim_sizes["cost"].to_numpy()
     chosen = settings.model_dump(include=set(Options.__dataclass_fields__))
-    chosen.update(thresholds=tuple(settings.thresholds), seed=pricing.seed)
+    chosen.update(thresholds=tuple(settings.thresholds), seed=pricing.seed, most_rows=MOST_ROWS)
     # The reserve model must be able to tell an old policy from a recent one.
     age = contracts.select(years_after(pl.col("term_start"), as_of).alias("term start")).to_series()
     result = study(

@@ -13,7 +13,7 @@ from quarterclose.settings.pricing import Pricing
 from quarterclose.tasks.ingestion.headers import factor_name
 from quarterclose.tasks.ingestion.values.parsed import as_text
 from quarterclose.tasks.steps import Scope, Step, step_task
-from quarterclose.tasks.triangles.known import grain_of
+from quarterclose.tasks.triangles.summary import grain_of
 from quarterclose.warehouse.store import Note, Output
 
 

@@ -42,9 +42,8 @@ def train(scope: Scope, known: Step, losses: Step) -> Step:
             **tables,
         )
     own = scope.own.pricing
-    return scope.run(
-        "train", _train, as_of=scope.as_of, monotone=own.monotone, seed=own.seed, **tables
-    )
+    chosen = {"monotone": own.monotone, "seed": own.seed, "described": not scope.opening}
+    return scope.run("train", _train, as_of=scope.as_of, **chosen, **tables)
 
 
 def options_for(
@@ -63,12 +62,15 @@ def _train(
     as_of: date,
     monotone: dict[str, int],
     seed: int,
+    described: bool,
 ) -> Output:
     options = options_for(risks, monotone, seed, "quick")
     frequency, severity = (
         fit("auto", experience(role, risks, claim_sizes, seed), options) for role in ROLES
     )
     tariff = Tariff.balanced(frequency, severity, risks, basis["ultimate"][0], as_of, "this close")
+    if not described:  # An opening valuation publishes no diagnostics.
+        return Output({"models": tariff.to_frame()})
     notes = [
         Note("detail", f"{role.capitalize()} model: {note}")
         for role, model in zip(ROLES, (frequency, severity), strict=True)

@@ -17,7 +17,7 @@ from quarterclose.actuarial.triangles.triangle import VALUATION_MONTH
 from quarterclose.errors import InputError
 from quarterclose.tasks.ingestion.limits import MOST_PERIODS
 from quarterclose.tasks.steps import Scope, Step, step_task
-from quarterclose.tasks.triangles.known import grain_of
+from quarterclose.tasks.triangles.summary import grain_of
 from quarterclose.warehouse.store import Note, Output
 
 # A share of the history too small to say that one file starts before the other.

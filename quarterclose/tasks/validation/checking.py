@@ -2,6 +2,9 @@
 
 import polars as pl
 
+from quarterclose.actuarial.cover import CONTRACT
+from quarterclose.actuarial.ifrs17.premium_cash import link_receipts
+from quarterclose.actuarial.triangles.linking import TERMS
 from quarterclose.errors import InputError, listing
 from quarterclose.settings.validation import Validation
 from quarterclose.tasks.ingestion.inputs import ingested_tables, rows_of
@@ -13,6 +16,7 @@ from quarterclose.tasks.validation import accounting_rules, claim_rules, life_ru
 from quarterclose.tasks.validation.activity import activity
 from quarterclose.tasks.validation.control_totals import control_total_rules
 from quarterclose.tasks.validation.findings import PLACE, collect, set_aside, without
+from quarterclose.tasks.validation.parts import part_digests
 from quarterclose.tasks.validation.rules import ACCOUNTING
 from quarterclose.tasks.validation.triangle_rules import triangle_rules
 from quarterclose.warehouse.store import Output, Stack
@@ -127,8 +131,22 @@ def _check_rows(
         name: (check(name, *each) if name in tables else rows[name]).drop(PLACE)
         for name, each in rules.items()
     }
+    usable = {"policies": policies, "claims": without(rows["claims"], aside["claims"])}
+    altered = {f"{name}_rows": usable[name] for name in usable if aside[name].height}
+    if "stated_segment" in usable["claims"].columns:
+        usable["claims"] = altered["claims_rows"] = usable["claims"].drop("stated_segment")
+    if "receipts" in tables:
+        terms = policies.select(*CONTRACT, "segment").unique(CONTRACT)
+        linked = link_receipts(accounting["receipts"], policies).join(terms, on=CONTRACT)
+        usable["receipts"] = altered["receipts_rows"] = linked.sort(pl.all())
+    strays = claims.filter(pl.col("segment") != pl.col("policy_segment"))
     return Output(
         {
+            **altered,
+            # The policies that another segment's claims are tied to.
+            "stray_terms": policies.join(strays, on="policy_id", how="semi")
+            .select(TERMS)
+            .sort(TERMS),
             "findings": pl.concat(findings),
             "activity": pl.concat(activity(name, rows[name], aside[name]) for name in AMOUNTS),
             "claim_ids": claims.select("claim_id"),
@@ -143,11 +161,14 @@ def _check_rows(
         facts={
             "segments": segments.sort().to_list(),
             "triangle_months": triangles["lag_months"].max(),
+            "parts": {name: part_digests(each) for name, each in usable.items() if name in tables},
+            "has_claims": "claims" in tables,
             "has_receipts": "receipts" in tables,
             "has_external": "external_groups" in tables,
             "life_products": sold,
             "has_life_cash": "life_cash_flows" in tables,
         },
+        hand_on=True,
     )
 
 
@@ -156,5 +177,5 @@ def _with_segments(rows: pl.DataFrame, claims: pl.DataFrame) -> pl.DataFrame:
         return rows
     identity = claim_rules.IDENTITY
     return rows.rename({"segment": "stated_segment"}).join(
-        claims.select(*identity, "segment"), on=identity, nulls_equal=True
+        claims.select(*identity, "segment"), on=identity, nulls_equal=True, maintain_order="left"
     )

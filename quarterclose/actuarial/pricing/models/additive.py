@@ -75,6 +75,8 @@ class Solution:
 
 
 def cells(starts: Floats, column: Floats) -> Integers:
+    if np.array_equal(starts, np.arange(len(starts))):  # Codes of levels need no search.
+        return np.nan_to_num(column.clip(0, len(starts) - 1), nan=len(starts)).astype(np.int64)
     found = np.maximum(np.searchsorted(starts, column, side="right") - 1, 0)
     return np.where(np.isnan(column), len(starts), found)
 

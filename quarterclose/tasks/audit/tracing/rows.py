@@ -19,7 +19,7 @@ from quarterclose.tasks.ifrs17.carrying import YEAR
 from quarterclose.tasks.ifrs17.opening import Published
 from quarterclose.tasks.ingestion.reader import empty_rows
 from quarterclose.tasks.ingestion.schemas import WHOLE_BOOK
-from quarterclose.tasks.triangles.known import grain_of
+from quarterclose.tasks.triangles.summary import grain_of
 from quarterclose.tasks.validation.findings import without
 from quarterclose.warehouse.book import Book
 from quarterclose.warehouse.recorded_settings import recorded_settings
@@ -46,9 +46,10 @@ class SourceRows:
                 return date.fromisoformat(str(opening.read(YEAR + "date")["date"][0]))
         return date.fromisoformat(manifest["opening_date"])
 
-    def _stored(self, task: str) -> Stored:
+    def _stored(self, task: str, segment: str | None = None) -> Stored:
         store = Store(self.book.store)
-        key = self.run.read("steps").filter(task=task, as_of=self.as_of)["key"][0]
+        steps = self.run.read("steps").filter(pl.col("segment").eq_missing(segment))
+        key = steps.filter(task=task, as_of=self.as_of)["key"][0]
         if (stored := store.find(key)) is None:
             raise InputError(
                 f"Run {self.run.run.id}'s step '{task}' is missing or damaged: {store.path(key)}. "
@@ -124,11 +125,12 @@ class SourceRows:
         ]
         return pl.concat((each.select(columns) for each in parts), how="vertical_relaxed")
 
-    @cached_property
-    def _policies(self) -> pl.DataFrame:
-        """As the cut-off stored them, with their cash; and in that same order, their places."""
-        places = policies_known_at(self._written, self.as_of).select(PLACE)
-        return self._stored("cut off").table("policies").read().hstack(places)
+    def _policies(self, segment: str) -> pl.DataFrame:
+        """As the summary stored them, with their cash; and in that same order, their places."""
+        written = self._written.filter(segment=segment)
+        places = policies_known_at(written, self.as_of).select(*PLACE, "segment")
+        stored = self._stored("summarise", segment) if written.height else self._stored("cut off")
+        return stored.table("policies").read().drop("segment", strict=False).hstack(places)
 
     def cover(self, segment: str) -> pl.DataFrame:
         """The measures of `remaining_coverage`, taking each policy row as a group of its own."""
@@ -140,7 +142,7 @@ class SourceRows:
             policy.acquisition == "expense",
             "receipts" in self.inputs,
         )
-        rows = self._policies.filter(segment=segment).with_row_index("at")
+        rows = self._policies(segment).with_row_index("at")
         measured = coverage.by_group(rows.with_columns(group_id="at", model=pl.lit("")))
         named = self.placed("policies", rows, KEYS["policies"]).select(*WHERE, "segment", *CONTRACT)
         return named.hstack(measured.drop("group_id")).join(

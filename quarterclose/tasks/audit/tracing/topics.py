@@ -35,7 +35,8 @@ AFTER_RESERVING = {
 # The sections of the settings that each task reads.
 SETTINGS = {
     "check rows": ["validation"],
-    "cut off": ["triangles", "economy"],
+    "summarise": ["triangles"],
+    "cut off": ["economy"],
     "reserve": ["reserving"],
     "aggregate": ["aggregation"],
     "price": ["pricing"],

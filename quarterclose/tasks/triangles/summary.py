@@ -1,0 +1,175 @@
+"""The summarise task: one segment's policies and claims as they were known at a date."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from quarterclose.actuarial.cover import policies_known_at
+from quarterclose.actuarial.ifrs17.before_cover import bound_at, cash_ahead
+from quarterclose.actuarial.ifrs17.premium_cash import actual_receipts, scheduled_receipts
+from quarterclose.actuarial.inflation import PriceLevel
+from quarterclose.actuarial.periods import MONTHS
+from quarterclose.actuarial.triangles.claims import (
+    claim_development,
+    movements_known_at,
+    period_increments,
+    summarise_claims,
+    with_large_losses,
+    with_origins,
+)
+from quarterclose.actuarial.triangles.grain import Grain
+from quarterclose.actuarial.triangles.linking import TERMS, with_terms
+from quarterclose.errors import InputError
+from quarterclose.settings.model import Settings
+from quarterclose.tasks.ingestion.inputs import rows_of
+from quarterclose.tasks.steps import Scope, Step, step_task
+from quarterclose.tasks.validation.findings import PLACE
+from quarterclose.tasks.validation.parts import segment_rows
+from quarterclose.warehouse.store import Output
+
+RECORDS = pl.Schema({"source": pl.String, "id": pl.String, "amount": pl.Float64})
+
+
+@dataclass(frozen=True)
+class Basis:
+    """`rolls_from` opens the period, or the year. `gross` sets recoveries apart."""
+
+    segment: str
+    as_of: date
+    rolls_from: date
+    grain: Grain
+    instalments: int | None = None
+    cap: float | None = None
+    gross: bool = False
+    future_inflation: float | None = None
+
+
+def grain_of(settings: Settings) -> Grain:
+    """Lags are quarters, or months if the origins are, unless the settings say otherwise."""
+    chosen = settings.triangles
+    months = MONTHS[chosen.grain]
+    lag_months = MONTHS[chosen.lag_grain] if chosen.lag_grain else min(months, 3)
+    return Grain(months, lag_months, settings.book.year_end, chosen.origin)
+
+
+@step_task("summarise{scope.suffix}")
+def summarise(scope: Scope, ingested: dict[str, Step], checked: Step, rolls_from: date) -> Step:
+    name, own = scope.segment or "", scope.own
+    basis = Basis(
+        name,
+        scope.as_of,
+        rolls_from,
+        grain_of(scope.settings),
+        own.ifrs17.instalments,
+        own.reserving.large_loss,
+        own.reserving.recoveries == "apart",
+        scope.settings.economy.future_inflation,
+    )
+    return scope.run(
+        "summarise",
+        summary,
+        basis=basis,
+        inflation=checked.table("inflation"),
+        stray_terms=checked.table("stray_terms"),
+        **segment_rows(ingested, checked, name),
+    )
+
+
+def summary(basis: Basis, **tables: pl.DataFrame) -> Output:
+    as_of, segment = basis.as_of, pl.lit(basis.segment)
+    written, transactions = (
+        rows_of(tables, name).drop(PLACE).with_columns(segment=segment)
+        for name in ("policies", "claims")
+    )
+    receipts = tables.get("receipts")
+    policies, received = _with_receipts(written, receipts, basis)
+    movements = _movements(
+        transactions, pl.concat([written.select(TERMS), tables["stray_terms"]]), basis
+    )
+    prices = PriceLevel.at(tables["inflation"], as_of, basis.future_inflation)
+    claims = summarise_claims(movements, as_of, basis.rolls_from, prices)
+    grain = basis.grain
+    by_event = (
+        movements.clear() if grain.by_event == grain else with_origins(movements, grain.by_event)
+    )
+    used = {"policies": policies["premium"], "claims": movements["paid"]}
+    # Taken straight from the source rows, for the close to be checked against.
+    paid = (
+        transactions.lazy().filter(pl.col("transaction_date") <= as_of).select(pl.col("paid").sum())
+    )
+    made = {
+        "policies": policies,
+        "bound": bound_at(written, as_of),
+        "cash_ahead": cash_ahead(written, receipts, as_of, basis.rolls_from),
+        "claims": claims,
+        "development": claim_development(
+            movements.filter(pl.col("term_start").is_not_null()), as_of
+        ),
+        "increments": period_increments(movements, grain),
+        "event_increments": period_increments(by_event, grain.by_event),
+        "records": _records(policies, claims),
+        "used": used_rows(used),
+        "totals": paid.collect()
+        .with_columns(premium=pl.lit(received, pl.Float64))
+        .select(pl.all().round(4)),
+    }
+    facts = {
+        "with_policies": policies.height > 0,
+        "with_ahead": made["bound"].height + made["cash_ahead"].height > 0,
+        "with_claims": movements.height > 0,
+    }
+    return Output(
+        {name: table.drop("segment", strict=False) for name, table in made.items()}, facts=facts
+    )
+
+
+def used_rows(amounts: dict[str, pl.Series]) -> pl.DataFrame:
+    return pl.DataFrame(
+        [(name, len(each), round(each.sum(), 4)) for name, each in amounts.items()],
+        schema={"source": pl.String, "rows": pl.Int64, "amount": pl.Float64},
+        orient="row",
+    )
+
+
+def _movements(transactions: pl.DataFrame, terms: pl.DataFrame, basis: Basis) -> pl.DataFrame:
+    known = movements_known_at(
+        transactions.with_columns(pl.col("paid").fill_null(0.0)), basis.as_of
+    )
+    caps = {basis.segment: basis.cap} if basis.cap else {}
+    layered = with_large_losses(with_terms(known, terms), caps, [basis.segment] * basis.gross)
+    movements = with_origins(layered, basis.grain)
+    if unplaced := movements.filter(pl.col("origin_month").is_null())["claim"].n_unique():
+        raise InputError(
+            f"Underwriting periods need each claim's policy, and {unplaced:,} claims have none. "
+            'Add them, or set triangles.origin = "accident".'
+        )
+    return movements
+
+
+def _with_receipts(
+    written: pl.DataFrame, receipts: pl.DataFrame | None, basis: Basis
+) -> tuple[pl.DataFrame, float]:
+    """The policies with their cash so far, and the source's own total of it."""
+    policies = policies_known_at(written, basis.as_of)
+    days = {"received": basis.as_of, "received_before": basis.rolls_from}
+    if receipts is None:
+        instalments = {basis.segment: basis.instalments} if basis.instalments else {}
+        policies = policies.with_columns(
+            **{name: scheduled_receipts(day, instalments) for name, day in days.items()}
+        )
+        return policies, float(policies["received"].sum())
+    cash = {name: actual_receipts(policies, receipts, day) for name, day in days.items()}
+    source = receipts.filter(pl.col("date") <= basis.as_of)["amount"].sum()
+    return policies.with_columns(**cash), float(source)
+
+
+def _records(policies: pl.DataFrame, claims: pl.DataFrame) -> pl.DataFrame:
+    """The ids that this close holds, for the next to check that none has vanished."""
+    incurred = pl.col("paid") + pl.col("case_reserve")
+    return pl.concat(
+        [
+            policies.select(source=pl.lit("policies"), id="policy_id", amount="premium"),
+            claims.select(source=pl.lit("claims"), id="claim_id", amount=incurred),
+        ]
+    )

@@ -1,0 +1,109 @@
+"""Scenarios, against closes that were given the same change as an input, and sums by hand."""
+
+import openpyxl
+import polars as pl
+import pytest
+from support import CLAIMS, POLICIES, latest_run, make_book, table
+
+import quarterclose
+from quarterclose.errors import InputError
+from quarterclose.settings.scenarios import DEFAULTS
+
+pytestmark = pytest.mark.usefixtures("in_line")
+SETTINGS = """
+    [reserving]
+    method = "chain_ladder"
+    [economy]
+    discount_rate = 0.03
+    future_inflation = 0.02
+    [[reinsurance]]
+    name = "layer"
+    segments = ["home"]
+    start = 2025-01-01
+    end = 2025-12-31
+    retention = 400
+    rate = 0.01
+    [scenarios.storm]
+    large_loss = 1000
+"""
+
+
+@pytest.fixture(scope="module")
+def book(tmp_path_factory, in_line):
+    book = make_book(tmp_path_factory.mktemp("book"), SETTINGS, policies=POLICIES, claims=CLAIMS)
+    quarterclose.close(book, "2025Q4", start="2025Q3", scenarios=True)
+    return book
+
+
+def figure(rows, scenario, name, basis="gross", column="change"):
+    return rows.filter(pl.col("segment").is_null(), scenario=scenario, figure=name, basis=basis)[
+        column
+    ].item()
+
+
+def test_the_base_is_the_close(book):
+    rows, closed = table(book, "scenarios"), table(book, "headline").row(0, named=True)
+    for name, basis, column in [
+        ("reserve", "gross", "reserve"),
+        ("liability", "gross", "liability"),
+        ("liability", "net", "net_liability"),
+        ("profit", "net", "result"),
+    ]:
+        assert figure(rows, "base", name, basis, "stressed") == closed[column]
+    assert set(DEFAULTS) - set(rows["scenario"]) == {
+        "lapse +50%",
+        "lapse -50%",
+        "mortality +15%",
+        "expenses +10%",
+    }
+    assert "Scenarios" in openpyxl.load_workbook(latest_run(book) / "close.xlsx").sheetnames
+    assert "curve +100bp" in (latest_run(book) / "report.html").read_text()
+
+
+def test_claims_shocks_by_hand(book):
+    rows, flows = table(book, "scenarios"), table(book, "cash_flows")
+    reserve, ultimate = table(book, "reserve_summary").select("reserve", "ultimate").row(0)
+    years = (flows["payment_date"] - table(book, "steps")["as_of"].max()).dt.total_days() / 365.25
+    inflated = (flows["amount"] * (1.07 / 1.02) ** years).sum()
+    assert figure(rows, "inflation +5%", "reserve") == pytest.approx(inflated - reserve, abs=1e-5)
+    assert figure(rows, "severity +10%", "reserve") == pytest.approx(0.1 * reserve)
+    assert figure(rows, "tail +1%", "reserve") == pytest.approx(0.01 * ultimate)
+    assert figure(rows, "storm", "reserve") == pytest.approx(1000)
+    # The treaty takes the 600 above its retention, and then more of what is unreported.
+    assert figure(rows, "storm", "reserve", "net") <= 400 + 1e-6
+    assert (
+        figure(rows, "reinsurer default", "liability")
+        == 0
+        > figure(rows, "reinsurer default", "profit", "net")
+    )
+
+
+def test_a_curve_scenario_equals_a_close_on_that_curve(book):
+    rows, run = table(book, "scenarios"), quarterclose.runs(book)["run"][-1]
+    (book / "quarterclose.toml").write_text(SETTINGS.replace("0.03", "0.04"))
+    quarterclose.close(book, "2025Q4")
+    closed = table(book, "headline").row(0, named=True)
+    assert figure(rows, "curve +100bp", "liability", "net", "stressed") == closed["net_liability"]
+    assert figure(rows, "curve +100bp", "profit", "net", "stressed") == pytest.approx(
+        closed["result"]
+    )
+
+    quarterclose.sign_off(book, run, "A. Actuary")
+    study = quarterclose.scenarios(book, run, ["curve +100bp"])
+    assert study.scenarios.equals(rows.filter(pl.col("scenario").is_in(["base", "curve +100bp"])))
+    assert quarterclose.verify(book).is_empty()
+    (study.folder / "report.html").write_text("")
+    assert quarterclose.verify(book)["file"].to_list() == [f"scenarios/{run}-1/report.html"]
+    with pytest.raises(InputError, match="Did you mean 'storm'"):
+        quarterclose.scenarios(book, only=["strom"])
+
+
+def test_life_scenarios_by_hand(tmp_path):
+    settings = "[ifrs17]\nconfidence_level = 0.5\n[life.products.life]\nexpense = 120"
+    policies = "policy_id,issue_date,age,term,sum_assured,premium\nA,2025-01-01,40,1,5000,35"
+    book = make_book(tmp_path, settings, life_policies=policies, mortality="age,rate\n40,0")
+    quarterclose.close(book, "2025Q1")
+    rows = quarterclose.scenarios(book, only=["expenses +10%"]).scenarios
+    # Nine more months cost 1 more each, and a quarter of the margin is released.
+    assert figure(rows, "expenses +10%", "csm") == pytest.approx(-9 * 0.75)
+    assert figure(rows, "expenses +10%", "profit") == pytest.approx(-9 * 0.25)
