@@ -13,11 +13,11 @@ from quarterclose.actuarial.periods import (
     parse_valuation_date,
     quarter_label,
 )
-from quarterclose.errors import InputError
+from quarterclose.errors import InputError, QuartercloseError
 from quarterclose.warehouse.book import Book
 from quarterclose.warehouse.contests import Registry
 from quarterclose.warehouse.database import run_query
-from quarterclose.warehouse.runs import Catalogue
+from quarterclose.warehouse.runs import Catalogue, Run
 
 RUNS = pl.Schema(
     {"run": pl.String, "as_of": pl.Date, "status": pl.String, "signed_off": pl.Boolean}
@@ -55,17 +55,9 @@ def close(
         for each in [day, *(each for each in catalogue.periods if day < each <= last)]:
             catalogue.require_closable(each, reason, restate)
         with connected(folder, "quarterclose.flows.close", partial(_head_start, folder, day)):
-            from quarterclose.flows.close import close as close_flow
-
             while day <= last:
                 run_ids.append(
-                    close_flow(
-                        str(folder.root),
-                        quarter_label(day),
-                        reason,
-                        restate,
-                        scenarios and day == last,
-                    )
+                    _close_period(folder, day, reason, restate, scenarios and day == last)
                 )
                 opened = Catalogue(folder).find(run_ids[-1]).manifest["opening_date"]
                 months = month_of(day) - month_of(date.fromisoformat(opened))
@@ -76,8 +68,28 @@ def close(
                     )
                 day = months_before(day, -months)
             for later in (each for each in catalogue.periods if restate and each > last):
-                run_ids.append(close_flow(str(folder.root), quarter_label(later), reason, restate))
+                run_ids.append(_close_period(folder, later, reason, restate))
     return run_ids
+
+
+def _close_period(
+    book: Book, day: date, reason: str | None, restate: bool, scenarios: bool = False
+) -> str:
+    from httpx import TransportError
+
+    from quarterclose.flows.close import close as close_flow
+
+    folder = Catalogue(book).next_folder(quarter_label(day))
+    try:
+        return close_flow(str(book.root), quarter_label(day), reason, restate, scenarios)
+    except TransportError as error:
+        # Prefect could not record how the flow ended. The catalogue knows.
+        if folder.exists() and Run.at(folder).completed:
+            return folder.name
+        cause: BaseException | None = error
+        while cause and not isinstance(cause, QuartercloseError):
+            cause = cause.__cause__ or cause.__context__
+        raise (cause or error) from None
 
 
 def _head_start(book: Book, day: date) -> AbstractContextManager[None]:

@@ -56,6 +56,7 @@ def _options(
 def main() -> None:
     # We report progress and failures ourselves; Prefect's logs still reach its UI.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    os.environ.setdefault("PREFECT_LOGGING_INTERNAL_LEVEL", "CRITICAL")
     # Segments train side by side, and threads that spin while they wait would starve each other.
     os.environ.setdefault("OMP_WAIT_POLICY", "passive")
     for stream in (sys.stdout, sys.stderr):

@@ -13,7 +13,7 @@ from quarterclose.errors import InputError
 from quarterclose.flows import events
 from quarterclose.flows.close_notes import run_notes
 from quarterclose.flows.closing import Closing
-from quarterclose.flows.cluster import on_cluster
+from quarterclose.flows.cluster import Here, on_cluster
 from quarterclose.flows.period import value_period
 from quarterclose.flows.preflight import preflight, require_known_segments
 from quarterclose.flows.scenarios import submit_scenarios
@@ -79,16 +79,19 @@ def close(
             wanted = scenarios or (not as_of and settings.schedule.scenarios)
             chosen = chosen_scenarios(settings) if wanted else {}
             attempt = Closing(Scope(folder, settings, day), catalogue, reason)
-            with on_cluster(folder, settings.operations.cluster), attempt.recorded():
-                _close(attempt, found, chosen)
+            with on_cluster(folder, settings.operations.cluster) as here, attempt.recorded():
+                _close(attempt, found, chosen, here)
     run = Run.at(attempt.folder)
     attempt.reached(1.0, "Closed")
     publish_close(run)
     events.announce(book, run, settings.operations.large_movement)
+    attempt.await_recording()
     return run.id
 
 
-def _close(attempt: Closing, found: dict[str, Found], chosen: dict[str, Scenario]) -> None:
+def _close(
+    attempt: Closing, found: dict[str, Found], chosen: dict[str, Scenario], here: Here
+) -> None:
     scope, submit = attempt.scope, attempt.submit
 
     def judge(validated: Step, segments: list[str]) -> None:
@@ -115,4 +118,5 @@ def _close(attempt: Closing, found: dict[str, Found], chosen: dict[str, Scenario
     notes = unread_files(scope.book, read) + run_notes(attempt)
     # Quoted, or the UI would draw an arrow from every step to the report.
     arguments = (attempt.folder, attempt.manifest(steps), quote(steps), notes, quote(earlier))
-    submit(report, *arguments, wait_for=[posted]).result()
+    with here:  # Only the holder of the book's lock may publish.
+        submit(report, *arguments, wait_for=[posted]).result()

@@ -15,6 +15,7 @@ from quarterclose.errors import DataError, InputError
 from quarterclose.flows.attempt import Attempt
 from quarterclose.tasks.audit.tables import Earlier
 from quarterclose.tasks.ifrs17.opening import Published, opening_run
+from quarterclose.tasks.monitoring import if_heard
 from quarterclose.tasks.reporting.task import record_failure
 from quarterclose.tasks.steps import Scope, Step
 from quarterclose.warehouse.contests import Registry
@@ -34,9 +35,8 @@ class Closing(Attempt):
         self.corrections: dict[str, str] = {}
         self._progress: UUID | None = None
 
+    @if_heard
     def reached(self, share: float, stage: str) -> None:
-        if self.in_line:
-            return
         get_run_logger().info("%s: %s.", self.folder.name, stage)
         if self._progress is None:
             self._progress = cast(UUID, create_progress_artifact(100 * share, "progress", stage))
@@ -90,7 +90,7 @@ class Closing(Attempt):
 
     @contextmanager
     def recorded(self) -> Iterator[None]:
-        """See that the catalogue hears of a failure, and Prefect's server of every task run."""
+        """See that the catalogue hears of a failure, and Prefect's server of its task runs."""
         try:
             yield
         except Exception as error:
@@ -110,4 +110,3 @@ class Closing(Attempt):
                 with suppress(OSError):
                     record_failure(self.folder, self.manifest([]), [], "Stopped.", "interrupted")
             raise
-        self.await_recording()

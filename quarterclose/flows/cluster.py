@@ -1,7 +1,7 @@
 """Move a flow's tasks to a Dask cluster. Its workers share the book's folder."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 
 from prefect.context import FlowRunContext
@@ -11,6 +11,7 @@ from quarterclose.warehouse.book import SETTINGS_FILE, Book
 from quarterclose.warehouse.store import code_version
 
 CONNECT_SECONDS = 20
+Here = AbstractContextManager[object]
 
 
 def _sees(root: Path) -> tuple[bool, str]:
@@ -18,10 +19,13 @@ def _sees(root: Path) -> tuple[bool, str]:
 
 
 @contextmanager
-def on_cluster(book: Book, address: str | None) -> Iterator[None]:
-    """Within this, tasks go to the scheduler at `address`; with none, to this machine's threads."""
+def on_cluster(book: Book, address: str | None) -> Iterator[Here]:
+    """Within this, tasks go to the scheduler at `address`; with none, to this machine's threads.
+
+    Within what it gives, they stay on this machine either way.
+    """
     if address is None or (context := FlowRunContext.get()) is None:
-        yield
+        yield nullcontext()
         return
     try:
         from prefect_dask import DaskTaskRunner
@@ -50,4 +54,4 @@ def on_cluster(book: Book, address: str | None) -> Iterator[None]:
                     "Install the same versions on both."
                 )
         stack.enter_context(context.model_copy(update={"task_runner": runner}))
-        yield
+        yield context.model_copy()

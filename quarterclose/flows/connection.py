@@ -2,10 +2,11 @@
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from importlib import import_module
 from urllib.parse import urlsplit
 
+import httpx
 from filelock import FileLock, Timeout
 
 from quarterclose.errors import InputError
@@ -13,6 +14,8 @@ from quarterclose.flows import server
 from quarterclose.warehouse.book import Book
 
 FLUSH_SECONDS = 30
+# The default keeps each call to a lost server waiting for a minute.
+RETRIES = 1
 
 
 def serve_lock(book: Book) -> FileLock:
@@ -63,7 +66,7 @@ def connected(
             # Launched first, so that it starts while Prefect and the flow are imported.
             embedded = stack.enter_context(server.started(book.prefect))
 
-        from prefect.settings import get_current_settings
+        from prefect.settings import get_current_settings, temporary_settings
 
         if configured := get_current_settings().api.url:
             if embedded:
@@ -78,22 +81,35 @@ def connected(
             stack.enter_context(meanwhile())
             embedded.wait()
             stack.enter_context(using_api(embedded.api_url))
+        stack.enter_context(temporary_settings({"PREFECT_CLIENT_MAX_RETRIES": RETRIES}))  # type: ignore[dict-item]
         stack.callback(flush)
-        yield
+        try:
+            yield
+        except httpx.TransportError:
+            raise InputError(
+                "Prefect's server stopped answering. Nothing is half published; run the command "
+                "again, and it will reuse the steps that finished."
+            ) from None
 
 
-def _require_reachable(api_url: str) -> None:
+def _fault() -> Exception | None:
     from prefect.client.orchestration import get_client
 
     try:
         with get_client(sync_client=True) as client:
             client.hello()
     except Exception as error:
+        return error
+    return None
+
+
+def _require_reachable(api_url: str) -> None:
+    if error := _fault():
         raise InputError(
             f"The Prefect server at {api_url} cannot be used ({type(error).__name__}). Start it, "
             "set PREFECT_API_AUTH_STRING if it has a password, or unset PREFECT_API_URL "
             "to use the embedded one."
-        ) from None
+        )
 
 
 def flush() -> None:
@@ -101,5 +117,10 @@ def flush() -> None:
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
-    EventsWorker.drain_all(timeout=FLUSH_SECONDS)
-    APILogWorker.drain_all(timeout=FLUSH_SECONDS)
+    lost = _fault() is not None
+    for worker in (EventsWorker, APILogWorker):
+        # Prefect has no public way to give up, and would try each item for seconds at exit.
+        with suppress(AttributeError):
+            for instance in list(worker._instances.values()) if lost else []:
+                instance._queue.queue.clear()
+        worker.drain_all(timeout=0.1 if lost else FLUSH_SECONDS)

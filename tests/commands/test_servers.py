@@ -93,7 +93,7 @@ def test_the_ui_shows_the_earlier_run_to_those_with_the_password(book, served, a
     browser_page.locator("input[type=password]").fill(":".join(CREDENTIALS))
     browser_page.keyboard.press("Enter")
     browser_page.get_by_text(f"{len(tasks)} Task runs").wait_for()
-    browser_page.get_by_text("Writing the pack").first.wait_for()
+    browser_page.get_by_text("Reading the extracts").first.wait_for()
     browser_page.get_by_role("tab", name="Artifacts").click()
     for key in ("validation", "headline-figures", "controls"):
         browser_page.get_by_text(key, exact=True).first.wait_for()

@@ -4,9 +4,9 @@ from datetime import date
 
 import polars as pl
 from prefect.artifacts import create_markdown_artifact
-from prefect.context import FlowRunContext
 
 from quarterclose.actuarial.selection.backtest import score
+from quarterclose.tasks.monitoring import if_heard
 from quarterclose.tasks.reporting import text
 from quarterclose.tasks.reporting.headline import FIGURES, headline_rows, whole
 from quarterclose.warehouse.contests import Contest
@@ -14,9 +14,8 @@ from quarterclose.warehouse.database import read_table, read_tables
 from quarterclose.warehouse.runs import Run
 
 
+@if_heard
 def publish_artifact(key: str, description: str, simulated: bool, *paragraphs: str) -> None:
-    if FlowRunContext.get() is None:  # The tasks were called in line, with no server to tell.
-        return
     banner = [f"**{text.SIMULATED}**"] if simulated else []
     create_markdown_artifact("\n\n".join([*banner, *paragraphs]), key, description)
 
@@ -34,6 +33,7 @@ def publish_validation(results: pl.DataFrame, simulated: bool) -> None:
     publish_artifact("validation", "Validation", simulated, summary, table)
 
 
+@if_heard
 def publish_close(run: Run) -> None:
     manifest = run.manifest
     tables = read_tables(run.database, ["headline", "notes", "controls", "scenarios"])
