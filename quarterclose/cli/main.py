@@ -1,6 +1,7 @@
 """The entry point. Every failure leaves here as a message and an exit code."""
 
 import io
+import logging
 import os
 import signal
 import sys
@@ -57,6 +58,7 @@ def main() -> None:
     # We report progress and failures ourselves; Prefect's logs still reach its UI.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     os.environ.setdefault("PREFECT_LOGGING_INTERNAL_LEVEL", "CRITICAL")
+    logging.raiseExceptions = False
     # Segments train side by side, and threads that spin while they wait would starve each other.
     os.environ.setdefault("OMP_WAIT_POLICY", "passive")
     for stream in (sys.stdout, sys.stderr):

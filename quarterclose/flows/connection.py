@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from importlib import import_module
+from typing import Any
 from urllib.parse import urlsplit
 
 import httpx
@@ -15,7 +16,7 @@ from quarterclose.warehouse.book import Book
 
 FLUSH_SECONDS = 30
 # The default keeps each call to a lost server waiting for a minute.
-RETRIES = 1
+RETRIES = 2
 
 
 def serve_lock(book: Book) -> FileLock:
@@ -118,7 +119,8 @@ def flush() -> None:
     from prefect.logging.handlers import APILogWorker
 
     lost = _fault() is not None
-    for worker in (EventsWorker, APILogWorker):
+    workers: list[Any] = [EventsWorker, APILogWorker]
+    for worker in workers:
         # Prefect has no public way to give up, and would try each item for seconds at exit.
         with suppress(AttributeError):
             for instance in list(worker._instances.values()) if lost else []:

@@ -23,11 +23,12 @@ FIGURES = ("balances", "journal", "reserves", "premiums")
 # Each child finishes one more step, and dies halfway through storing the next.
 KILLER = """
     import importlib, os, pathlib, signal, sys
-    import great_expectations
-    close = importlib.import_module("quarterclose.flows.close").close.fn
+    os.environ["DO_NOT_TRACK"], os.environ["GX_ANALYTICS_ENABLED"] = "1", "false"
+    import great_expectations, prefect.flows, prefect.artifacts, scipy.stats, xlsxwriter
     replace = pathlib.Path.replace
     for _ in sys.stdin:
         if not (child := os.fork()):
+            signal.alarm(100)
             placed = []
             def dying(self, target):
                 if len(placed) == 3:
@@ -35,7 +36,8 @@ KILLER = """
                 placed.append(target)
                 return replace(self, target)
             pathlib.Path.replace = dying
-            close(sys.argv[1], "2025Q4")
+            # Imported after the fork, which the threads of Polars and DuckDB do not survive.
+            importlib.import_module("quarterclose.flows.close").close.fn(sys.argv[1], "2025Q4")
             os._exit(0)
         print(os.waitpid(child, 0)[1], flush=True)
 """

@@ -72,7 +72,7 @@ def test_the_page_of_triangles_alone_and_then_with_scenarios(folder, run, browse
     assert browser_page.locator("#pricing, #scenarios").count() == 0
     left_out = browser_page.inner_text("#left-out")
     assert "policies file" in left_out
-    assert "close --scenarios" in left_out
+    assert "Close with --scenarios" in left_out
     assert browser_page.evaluate("document.documentElement.scrollWidth") == 1366
     assert faults == []
 

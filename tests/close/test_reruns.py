@@ -192,7 +192,7 @@ def test_re_sorted_rows_change_nothing_after_the_cut_off(book):
         "ingest triangles",
         "check rows",
         "validate",
-        "cut off",
+        "summarise",
     }
     assert "ingest claims" in computed <= reading
     assert diff(book).records.is_empty()
@@ -290,7 +290,7 @@ def test_prefect_is_told_totals_only(corrected, monkeypatch):
         artifacts, "publish_artifact", lambda key, *text: told.update({key: str(text)})
     )
     for run in Catalogue(Book.open(corrected)).runs[2:]:
-        artifacts.publish_close(run)
+        artifacts.publish_close.__wrapped__(run)
         assert "Total" in told["diff"]
         assert not any(word in str(told) for word in ("C1", "Keyed", "Long tail"))
 

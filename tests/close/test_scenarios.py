@@ -50,12 +50,9 @@ def test_the_base_is_the_close(book):
         ("profit", "net", "result"),
     ]:
         assert figure(rows, "base", name, basis, "stressed") == closed[column]
-    assert set(DEFAULTS) - set(rows["scenario"]) == {
-        "lapse +50%",
-        "lapse -50%",
-        "mortality +15%",
-        "expenses +10%",
-    }
+    idle = set(DEFAULTS) - set(rows["scenario"])
+    assert "mortality +15%" in idle and "severity +10%" not in idle
+    assert table(book, "notes")["message"].str.contains("move nothing.*mortality").any()
     assert "Scenarios" in openpyxl.load_workbook(latest_run(book) / "close.xlsx").sheetnames
     assert "curve +100bp" in (latest_run(book) / "report.html").read_text()
 
@@ -107,3 +104,16 @@ def test_life_scenarios_by_hand(tmp_path):
     # Nine more months cost 1 more each, and a quarter of the margin is released.
     assert figure(rows, "expenses +10%", "csm") == pytest.approx(-9 * 0.75)
     assert figure(rows, "expenses +10%", "profit") == pytest.approx(-9 * 0.25)
+
+
+def test_frequency_moves_unreported_and_unexpired_claims(tmp_path):
+    settings = '[reserving]\nmethod = "loss_ratio"\nexpected_loss_ratio = 1.0\n[ifrs17]\nrisk_adjustment = "percentage"\nrisk_percentage = 0.0'
+    claims = "claim_id,segment,accident_date,transaction_date,paid,case_reserve\nC,home,2025-01-10,2025-01-20,100,300"
+    book = make_book(
+        tmp_path, settings, policies="\n".join(POLICIES.splitlines()[:3]), claims=claims
+    )
+    quarterclose.close(book, "2025Q1")
+    rows = quarterclose.scenarios(book, only=["frequency +10%"]).scenarios
+    # Of 900 earned, 400 is known. The 2,750 unexpired is already onerous by its acquisition cost.
+    assert figure(rows, "frequency +10%", "reserve") == pytest.approx(50)
+    assert figure(rows, "frequency +10%", "loss_component") == pytest.approx(275)
