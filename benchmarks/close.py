@@ -7,6 +7,7 @@ Memory is the peak of the process together with its Prefect server.
 
 import argparse
 import contextlib
+import itertools
 import os
 import subprocess
 import sys
@@ -51,9 +52,12 @@ def run(*arguments: object) -> Measured:
     started, peak = time.perf_counter(), 0
     line = [sys.executable, *map(str, arguments)]
     with psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        family, looks = [process], itertools.count()
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
-                family = [process, *process.children(recursive=True)]
+                # Finding children is slow enough to weigh on what is timed.
+                if next(looks) % 30 == 0:
+                    family = [process, *process.children(recursive=True)]
                 peak = max(peak, sum(each.memory_info().rss for each in family))
             time.sleep(0.1)
     if process.returncode:

@@ -26,7 +26,7 @@ def demo(book: BookArgument = Path("demo-book")) -> None:
             quarterclose.init(book, "nonlife")
     elif not Book.open(book).settings().book.simulated:
         raise InputError(f"{book} is a real book. Give the demo another folder.")
-    close(book, "2025Q4")
+    close(book, "2025Q4", scenarios=True)
     say(f"To see the run in Prefect's UI: quarterclose serve {shlex.quote(str(book))}")
 
 

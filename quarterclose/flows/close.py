@@ -99,6 +99,8 @@ def _close(
         publish_validation(validated.table("validation").read(), scope.settings.book.simulated)
         require_pass(validated)
         require_known_segments(scope.settings, segments)
+        if earlier:
+            earlier.changes(attempt.manifest(attempt.steps()), attempt.steps())
 
     earlier, listed = attempt.earlier(), find_corrections(scope.book, scope.settings)
     corrections = Extract(listed.files if listed else {})

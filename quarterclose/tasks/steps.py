@@ -75,7 +75,9 @@ class Scope:
         progress.info("%s", message)
         if TaskRunContext.get() is None:
             return step
-        get_run_logger().info("%s (key %s; %s notes)", message, step.key[:12], len(step.notes))
+        get_run_logger().info("%s (key %s)", message, step.key[:12])
+        for note in (note for note in step.notes if note.level == "warning"):
+            get_run_logger().warning("%s", note.message)
         # Prefect takes a returned state as the task run's own, and hands on its data.
         return cast(Step, Completed(name="Cached", data=step)) if step.status == "reused" else step
 

@@ -1,5 +1,6 @@
 """The result tables that set a run beside its corrections and its period's earlier runs."""
 
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,22 +16,38 @@ from quarterclose.tasks.steps import Step
 Tables = dict[str, pl.DataFrame]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Earlier:
     """The run of the same period that a close is compared with, and whether it restates it."""
 
     published: Published
     is_restated: bool
+    _changes: Future[Changes] | None = None
+
+    def changes(self, manifest: dict[str, Any], steps: list[Step]) -> Future[Changes]:
+        """Comparing the rows takes seconds and needs only the inputs, so it can start early."""
+        if self._changes is None:
+            before, pool = self.published.run.manifest, ThreadPoolExecutor(1)
+            self._changes = pool.submit(
+                Changes, steps[0].scope.book, before, manifest, _inputs(steps)
+            )
+            pool.shutdown(wait=False)
+        return self._changes
+
+
+def _inputs(steps: list[Step]) -> dict[str, Step]:
+    return {
+        step.task.removeprefix("ingest "): step for step in steps if step.task.startswith("ingest ")
+    }
 
 
 def audit_tables(
     manifest: dict[str, Any], steps: list[Step], results: Tables, earlier: Earlier | None
 ) -> Tables:
-    inputs = {
-        step.task.removeprefix("ingest "): step for step in steps if step.task.startswith("ingest ")
-    }
     applied = [
-        step.table("corrections").read() for step in inputs.values() if "corrections" in step.tables
+        step.table("corrections").read()
+        for step in _inputs(steps).values()
+        if "corrections" in step.tables
     ]
     tables = {
         "corrections": pl.concat([APPLIED.to_frame(), *applied]).sort(
@@ -42,7 +59,7 @@ def audit_tables(
     if earlier is None:
         return tables
     before = earlier.published
-    changes = Changes(steps[0].scope.book, before.run.manifest, manifest, inputs)
+    changes = earlier.changes(manifest, steps).result()
     tables["changes"] = changes.table()
     tables["bridge"] = undivided(before.read("headline"), results["headline"], changes.causes)
     if earlier.is_restated:
