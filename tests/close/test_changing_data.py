@@ -89,3 +89,13 @@ def test_a_run_cannot_be_signed_off_a_superseded_opening(tmp_path):
         quarterclose.sign_off(book, later, "A")
     quarterclose.sign_off(book, first, "A")
     quarterclose.sign_off(book, later, "A")
+
+
+def test_swapping_a_claims_two_rows_of_one_day_is_not_taken_for_a_re_sort(tmp_path):
+    header = "claim_id,accident_date,transaction_date,paid,case_reserve\n"
+    rows = ["C,2025-10-01,2025-10-09,10,500\n", "C,2025-10-01,2025-10-09,20,300\n"]
+    book = make_book(tmp_path)
+    for order, last in ((rows, 300), (rows[::-1], 500)):
+        (book / "data" / "claims.csv").write_text(header + "".join(order))
+        quarterclose.close(book, "2025Q4")
+        assert table(book, "reserve_summary")["case_reserve"].item() == last

@@ -192,7 +192,7 @@ def test_re_sorted_rows_change_nothing_after_the_cut_off(book):
         "ingest triangles",
         "check rows",
         "validate",
-        "summarise",
+        "cut off",
     }
     assert "ingest claims" in computed <= reading
     assert diff(book).records.is_empty()

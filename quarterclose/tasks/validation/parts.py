@@ -2,21 +2,38 @@
 
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from quarterclose.tasks.steps import Step
 from quarterclose.tasks.validation.findings import PLACE
 from quarterclose.warehouse.store import Table, digest
 
+# Among rows that agree in these, the file's order counts. Elsewhere it does not.
+IN_ORDER = ["claim_id", "transaction_date"], ["policy_id", "inception_date"]
+
 
 def part_digests(rows: pl.DataFrame) -> dict[str, str]:
-    """Row numbers are left out, since a row added to one segment would move all the others'."""
+    """By segment, and under "" for none. They do not depend on where in the file a row is."""
     values = rows.drop("segment", *PLACE, strict=False)
-    hashes = rows.select("segment", values.hash_rows(seed=0).alias(str(values.schema)))
-    parts = hashes.partition_by("segment", as_dict=True, include_key=False)
-    return {str(name): digest(part) for (name,), part in parts.items() if name is not None} | {
-        "": digest(hashes.clear())
+    hashes = values.hash_rows(seed=0).to_numpy() + _place_among_equals(values)
+    named = rows.select("segment", pl.Series(str(values.schema), hashes))
+    parts = named.drop_nulls().partition_by("segment", as_dict=True, include_key=False)
+    return {"": digest(named.clear())} | {
+        str(name): digest(pl.Series(part.columns[0], np.sort(part.to_series())).to_frame())
+        for (name,), part in parts.items()
     }
+
+
+def _place_among_equals(values: pl.DataFrame) -> np.ndarray:
+    key = next(each for each in IN_ORDER if each[0] in values.columns)
+    keys, places = values.select(key).hash_rows(), np.zeros(values.height, np.uint64)
+    ordered = np.sort(keys)
+    if len(shared := ordered[1:][ordered[1:] == ordered[:-1]]):
+        tied = keys.is_in(pl.Series(shared).implode())
+        later = keys.filter(tied).to_frame("key").select(pl.int_range(pl.len()).over("key"))
+        places[tied.to_numpy()] = later.to_series()
+    return places
 
 
 def segment_rows(ingested: dict[str, Step], checked: Step, segment: str) -> dict[str, Table]:
