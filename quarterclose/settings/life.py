@@ -94,6 +94,7 @@ class Conventions(Section):
 
     durations_at: date | None = None
     expenses_at: date | None = None
+    cash_flows: Literal["history", "period"] = "history"
     select_rows: Literal["attained_age", "entry_age"] = "attained_age"
     spot_rates: Literal["interpolated", "stepped"] = "interpolated"
     tax_rate: Share = 0.0

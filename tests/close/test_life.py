@@ -170,9 +170,6 @@ def test_a_fund_that_gains_is_finance_and_its_fee_is_margin(tmp_path):
         },
         abs=1e-6,
     )
-    with pytest.raises(InputError, match="no rows of life with the valuation_date 2025-06-30"):
-        append(book, life_policies="V,2025-03-31,2025-03-01,40,5,0,10\n")
-        quarterclose.close(book, "2025Q2")
 
 
 def test_the_sample_closes_four_quarters(tmp_path):
@@ -241,3 +238,68 @@ def test_non_life_expenses_can_fall_on_each_policy(tmp_path):
     quarterclose.close(book, "2025Q1")
     # The small one bears 5 + 50 of expenses beside 70 of claims, for 275 more days.
     assert table(book, "headline")["loss_component"][0] == pytest.approx(25 * 275 / 365, abs=0.01)
+
+
+ACCOUNTS = SETTINGS.partition("[life")[0] + "[life.products.life]\nkind = '{}'\n"
+SNAPSHOTS = "policy_id,valuation_date,issue_date,age,term,premium,fund,exit_date\n"
+
+
+def test_a_maturity_just_after_the_close_is_still_owed(tmp_path):
+    rows = "M,2024-12-31,2020-04-15,40,5,10000,10000,\nM,2025-03-31,2020-04-15,40,5,10000,10000,\n"
+    cash = "policy_id,date,kind,amount\nM,2025-04-15,maturity,10000"
+    book = small_book(
+        tmp_path, ACCOUNTS.format("savings"), life_policies=SNAPSHOTS + rows, life_cash_flows=cash
+    )
+    for as_of, owed in (("2025Q1", 10_000), ("2025Q2", 0)):
+        quarterclose.close(book, as_of)
+        assert table(book, "headline").select("liability", "result").row(0) == (owed, 0)
+
+
+def test_a_gain_on_units_that_left_is_finance_too(tmp_path):
+    rows = (
+        "".join(f"{name},2024-12-31,2024-07-01,40,5,0,1000,\n" for name in "UV")
+        + "U,2025-03-31,2024-07-01,40,5,0,1500,\n"
+    )
+    cash = "policy_id,date,kind,amount\nV,2025-03-20,surrender,1500"
+    book = small_book(
+        tmp_path,
+        ACCOUNTS.format("unit_linked"),
+        life_policies=SNAPSHOTS + rows,
+        life_cash_flows=cash,
+    )
+    quarterclose.close(book, "2025Q1")
+    assert table(book, "headline").select("finance_expense", "loss_component").row(0) == (1000, 0)
+    with pytest.raises(InputError, match="no rows with the valuation_date 2025-06-30"):
+        quarterclose.close(book, "2025Q2")
+
+
+def test_a_quarters_own_cash_file_loses_no_claim_and_reverses_nothing(tmp_path):
+    header = "policy_id,date,incurred_date,kind,amount\n"
+    book = small_book(
+        tmp_path,
+        exit="2025-03-31",
+        life_cash_flows=header + "A,2025-02-01,,premium,105\nB,,2025-03-10,death,5000\n",
+    )
+    quarterclose.close(book, "2025Q1")
+    (book / "data" / "life_cash_flows.csv").write_text(
+        header + "A,2025-05-01,,premium,100\n,2025-01-20,,expense,1\n"
+    )
+    with pytest.raises(InputError, match="lacks the premium of 2025-02"):
+        quarterclose.close(book, "2025Q2")
+    (book / "quarterclose.toml").write_text(SETTINGS + '[life]\ncash_flows = "period"')
+    quarterclose.close(book, "2025Q2")
+    assert table(book, "headline")["lic_pv"][0] == 5000
+    assert {name: steps(book)[name] for name in ("premiums_received", "expenses_paid")} == {
+        "premiums_received": 100,
+        "expenses_paid": -1,
+    }
+
+
+def test_new_business_is_booked_on_the_curve_that_it_was_tested_on(tmp_path):
+    rows = "policy_id,issue_date,age,term,sum_assured,premium\nA,2025-01-01,40,10,10000,9500\nB,2025-04-01,40,10,10000,8000"
+    curves = "date,maturity,rate\n2024-12-31,1,0.01\n2025-03-31,1,0.04\n2025-06-30,1,0.04"
+    settings = "[ifrs17]\nconfidence_level = 0.5\n[life.products.life]\nkind = 'endowment'\nfrequency = 'single'"
+    book = small_book(tmp_path, settings, life_policies=rows, yield_curve=curves)
+    quarterclose.close(book, "2025Q2", start="2025Q1")
+    booked = table(book, "analysis").filter(block="new_business", line="csm")["amount"].sum()
+    assert booked == pytest.approx(8000 - 10_000 / 1.04**10, abs=1)

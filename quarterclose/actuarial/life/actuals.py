@@ -2,9 +2,10 @@
 
 from datetime import date
 
+import numpy as np
 import polars as pl
 
-from quarterclose.actuarial.periods import month_number, month_of
+from quarterclose.actuarial.periods import month_number, period_label
 from quarterclose.errors import InputError
 
 # Each kind of cash flow, and the item of the projection that expects it.
@@ -19,27 +20,69 @@ KINDS = {
 }
 BENEFITS = ["death", "surrender", "maturity"]
 AMOUNT, KEY = pl.col("amount"), ["group_id", "kind"]
+UNPAID = pl.Schema({"policy_id": pl.String, "kind": pl.String, "amount": pl.Float64})
 OUTSTANDING = pl.Schema({"group_id": pl.String, "kind": pl.String, "amount": pl.Float64})
 
 
-def cash_ledger(rows: pl.DataFrame, day: date, carried: pl.DataFrame | None) -> pl.DataFrame:
-    """Cash to `day` by group, kind and month. Months before the file's first are as `carried`."""
-    ledger = (
+def cash_ledger(rows: pl.DataFrame, day: date) -> pl.DataFrame:
+    """Cash to `day` by group, kind and month."""
+    return (
         rows.filter(pl.col("date") <= day)
         .group_by(*KEY, month=month_number(pl.col("date")), maintain_order=True)
         .agg(AMOUNT.sum())
     )
-    if carried is None:
-        return ledger
-    first = ledger["month"].min() if ledger.height else month_of(day) + 1
-    return pl.concat([carried.filter(pl.col("month") < first), ledger])
+
+
+def with_carried(ledger: pl.DataFrame, carried: pl.DataFrame, is_history: bool) -> pl.DataFrame:
+    """A history replaces what was `carried` from its first month on; a period's file adds."""
+    cell = ["kind", "month"]
+    now, then = (
+        each.group_by(cell).agg(AMOUNT.sum().round(2)).filter(AMOUNT != 0)
+        for each in (ledger, carried)
+    )
+    if is_history:
+        first = ledger["month"].min() if ledger.height else np.inf
+        carried = carried.filter(pl.col("month") < first)
+        wrong = then.filter(pl.col("month") >= first).join(ledger, on=cell, how="anti")
+        fault = (
+            "lacks the {} of {}, which was booked. Put it back; or, if the file holds only new "
+            'rows, set life.cash_flows = "period"'
+        )
+    else:
+        wrong = now.join(then, on=[*cell, "amount"])
+        fault = (
+            'repeats the {} of {}, which was booked. Remove it, or set life.cash_flows = "history"'
+        )
+    if wrong.height:
+        kind, month = wrong.sort("month", "kind").select(cell).row(0)
+        raise InputError(f"The life_cash_flows file {fault.format(kind, period_label(month, 1))}.")
+    return pl.concat([carried, ledger])
 
 
 def outstanding(rows: pl.DataFrame, day: date) -> pl.DataFrame:
-    """Benefits incurred by `day`, and paid later or not yet."""
+    """`UNPAID`: benefits incurred by `day`, and paid later or not yet."""
     unpaid = (pl.col("date") > day).fill_null(True)
     owed = rows.filter(unpaid, pl.col("incurred_date") <= day, pl.col("kind").is_in(BENEFITS))
-    return owed.select(OUTSTANDING.names())
+    return owed.filter(AMOUNT != 0).select(UNPAID.names())
+
+
+def maturities_due(
+    maturing: pl.DataFrame, rows: pl.DataFrame, kind: str, day: date
+) -> pl.DataFrame:
+    """`UNPAID`. The projection ends these policies on `day`, but their own dates fall after it."""
+    known = rows.filter(pl.coalesce("incurred_date", "date") <= day, kind="maturity")
+    benefit = pl.col("fund").fill_null(0.0) + pl.col("sum_assured").fill_null(0.0) * (
+        kind == "endowment"
+    )
+    return (
+        maturing.join(known, on="policy_id", how="anti", maintain_order="left")
+        .select(
+            "policy_id",
+            kind=pl.lit("maturity"),
+            amount=pl.col("count") * benefit * (kind != "term"),
+        )
+        .filter(AMOUNT != 0)
+    )
 
 
 def by_kind(expected: pl.DataFrame) -> pl.DataFrame:

@@ -45,6 +45,11 @@ def require(rows: pl.DataFrame, lacking: pl.Expr, what: str, remedy: str) -> Non
         raise InputError(f"{many} {what}. {remedy}", f"See policy {listing(ids)}.")
 
 
+def require_funds(rows: pl.DataFrame) -> None:
+    running = pl.col("in_force") & (pl.col("duration") > 0)
+    require(rows, running & pl.col("fund").is_null(), "no fund", "Give each one's account value.")
+
+
 def priced(rows: pl.DataFrame, rates: pl.DataFrame, basis: Basis) -> pl.DataFrame:
     """`POINTS`, and any other columns. A blank premium comes from the rates, else the loading."""
     product, premium = basis.product, pl.col("premium")

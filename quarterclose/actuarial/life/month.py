@@ -182,6 +182,11 @@ class Month:
         return self.value * self.staying * (1 - self.matures)
 
     @Item
+    def released(self) -> Floats:
+        """The reserves of those who leave."""
+        return self.value - self.closing_reserve
+
+    @Item
     def reserve_increase(self) -> Floats:
         return self.closing_reserve - self.opening_reserve
 

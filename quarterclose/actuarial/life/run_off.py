@@ -69,7 +69,11 @@ def _months(
         entering = count[:size] * (month == rates.lead) if t <= rates.lead else NIL
         paying, matures = paying[:size] + entering, np.zeros((size, 1))
         matures[running[t + 1] :] = 1.0
-        death_rate = (rates.first_year_deaths if t < 12 else rates.deaths).take(cell[:, 0], 0)
+        death_rate = rates.deaths.take(cell[:, 0], 0)
+        if t < 12 + rates.lead and np.any(basis.stress.first_year_mortality):
+            # A policy that has yet to begin has its own first twelve months.
+            early = (t < 12) | (month < rates.lead + 12)
+            death_rate = np.where(early, rates.first_year_deaths.take(cell[:, 0], 0), death_rate)
         common = {
             "unit_costs": unit_costs[:size],
             "death_rate": death_rate,

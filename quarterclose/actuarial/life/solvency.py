@@ -97,9 +97,8 @@ def stressed(points: pl.DataFrame, basis: Basis, parameters: Parameters) -> Stre
     # For each stress: the liability gross, and net of reinsurance.
     base, *others = np.array([values["liability"], values["liability"] - ceded]).transpose(2, 0, 1)
     losses = {name: each - base for name, each in zip(parameters.stresses, others, strict=True)}
-    begun = points["duration"].to_numpy() >= 0
     strain = today(points, basis, "surrender_value") - base
-    losses["mass_lapse"] = parameters.mass_lapse * strain * begun
+    losses["mass_lapse"] = parameters.mass_lapse * strain
     gross, net = (
         pl.DataFrame({name: np.maximum(losses[name][side], 0.0) for name in STRESSES})
         for side in (0, 1)

@@ -22,7 +22,15 @@ from quarterclose.actuarial.life.projection import (
     project,
 )
 
-ITEMS = [*CASH, "repaid_on_death", "in_force", "cover", "reserve_return"]
+ITEMS = [
+    *CASH,
+    "repaid_on_death",
+    "in_force",
+    "cover",
+    "reserve_return",
+    "closing_reserve",
+    "released",
+]
 LIFE_FLOWS = pl.Schema([*FLOWS.items(), ("guarantee", pl.Boolean())])
 GUARANTEE = [name + suffix for name in MEASURES.values() for suffix in ("", "_error")]
 # Outgo at a month's start comes this many years after the close before it, not on it.

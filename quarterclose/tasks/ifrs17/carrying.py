@@ -41,6 +41,7 @@ ROLLED_CARRIED = [
     "external_recognised",
     "year_to_date",
     *LIFE_ROLLED,
+    "life_unpaid",
     *(YEAR + name for name in ["date", *VALUED, *STATE, *LIFE_VALUED, *LIFE_ROLLED]),
 ]
 LIFE_CARRIED = [*LIFE_VALUED, "life_issued"]

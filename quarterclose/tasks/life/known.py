@@ -6,7 +6,7 @@ import polars as pl
 
 from quarterclose.actuarial.life.model_points import DAY, require, rows_at, with_issue_months
 from quarterclose.actuarial.periods import month_of
-from quarterclose.errors import InputError
+from quarterclose.errors import InputError, listing
 from quarterclose.settings.model import Economy
 from quarterclose.tasks.ifrs17.market import segment_curves
 from quarterclose.tasks.ingestion.schemas import LIFE
@@ -53,20 +53,33 @@ def _cut_off(
     ended = (pl.col("exit_date") <= opens).fill_null(False) | (
         pl.col("issue_month") + 12 * pl.col("term") <= month_of(opens) + 1
     )
-    issued = rows.filter(pl.col("issue_month") <= month_of(as_of))
-    products = sorted({*carried, *issued["segment"].unique()})
-    starting = [name for name in products if name not in carried]
-    for day, names in ((as_of, products), (opens, starting)):
-        _require_snapshots(rows.filter(segment.is_in(names)), day)
+    now, then = now.filter(~ended), then.filter("in_force", ~segment.is_in(carried))
+    # Those with a snapshot missing would seem to have no policies.
+    for day in (as_of, opens):
+        _require_snapshots(rows.filter(~segment.is_in(carried)), day)
+    starting = sorted({*now["segment"].unique(), *then["segment"].unique()} - {*carried})
+    products = sorted([*carried, *starting])
+    cash = own["life_cash_flows"].drop("own").sort(pl.all())
+    if idle := listing(
+        cash.filter(pl.col("date").is_between(opens, as_of, "right"), ~segment.is_in(products))[
+            "segment"
+        ]
+        .unique()
+        .sort()
+    ):
+        raise InputError(
+            f"The product {idle} has cash flows in this period, but no policy in force in it. Add "
+            "its policies, or date a premium that came early on the day that its cover begins."
+        )
 
     def curves(day: date, names: list[str]) -> pl.DataFrame:
         return segment_curves(tables["yield_curve"], day, economy, dict.fromkeys(names), home)
 
-    cash = own["life_cash_flows"].drop("own").sort(pl.all())
     return Output(
         {
-            "policies": now.filter(~ended),
-            "opening_policies": then.filter("in_force", segment.is_in(starting)),
+            "policies": now,
+            "maturing": pl.concat(_maturing(rows, day) for day in (opens, as_of)),
+            "opening_policies": then,
             "curve": curves(as_of, products),
             "opening_curve": curves(opens, starting),
             # A payment after the valuation date is not yet known, though its claim may be.
@@ -80,6 +93,14 @@ def _cut_off(
         facts={"products": products, "starting": starting},
         by_segment=True,
     )
+
+
+def _maturing(rows: pl.DataFrame, day: date) -> pl.DataFrame:
+    """Policies whose last month, counted from the first of their first, ends on `day`."""
+    listed = DAY.is_not_null() | pl.col("issue_date").is_not_null()
+    staying = (pl.col("exit_date") > day).fill_null(True)
+    last = rows_at(rows, day).filter(pl.col("duration") == 12 * pl.col("term"), listed, staying)
+    return last.select("segment", "policy_id", "count", "fund", "sum_assured", day=pl.lit(day))
 
 
 def _require_snapshots(rows: pl.DataFrame, day: date) -> None:
@@ -99,5 +120,6 @@ def _require_snapshots(rows: pl.DataFrame, day: date) -> None:
     if lacking.height:
         raise InputError(
             f"The life_policies file has no rows of {lacking['segment'].sort()[0]} with the "
-            f"valuation_date {day}. Add the policies in force then."
+            f"valuation_date {day}. Add the policies in force then, and any that had "
+            "just left with their exit_date."
         )

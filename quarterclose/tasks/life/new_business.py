@@ -8,11 +8,12 @@ from quarterclose.actuarial.life import onerous
 from quarterclose.actuarial.life.basis import POINTS, Basis
 from quarterclose.actuarial.life.market import month_ends
 from quarterclose.actuarial.life.profit_test import profit_test
+from quarterclose.actuarial.life.projection import calibrated
 from quarterclose.actuarial.life.valuation import (
     Method,
     Valued,
 )
-from quarterclose.actuarial.periods import month_of
+from quarterclose.actuarial.periods import month_end, month_of, quarter_label
 from quarterclose.tasks.life.opening import Opening
 from quarterclose.tasks.life.terms import Tables
 
@@ -39,11 +40,19 @@ class Recognition:
         """`register` has the groups that earlier closes gave, which contracts keep [24]."""
         day, basis = self.opening.day, self.opening.basis(self.opening.day)
         wait = (issued["issue_month"] - month_of(day) - 1).clip(lower_bound=0).to_numpy()
-        tested = Valued(issued.with_columns(duration=-wait, fund=0.0), basis, self.method)
+        issued = issued.with_columns(duration=-wait, fund=0.0)
+        basis = basis if basis.average_premium else calibrated(issued, basis)
+        tested = Valued(issued, basis, self.method)
         contracts = onerous.contract_values(tested)
         shares = basis.product.per_policy_share, basis.product.attributable_share
         margins = onerous.initial_margins(contracts, basis.average_premium, *shares)
-        classes = pl.when(margins < 0).then(pl.lit("onerous")).otherwise(pl.lit("remaining"))
+        # Each period's contracts are groups of their own [21], so they lock in their own curve.
+        period = quarter_label(month_end(month_of(day) + 3))
+        classes = (
+            pl.when(margins < 0)
+            .then(pl.lit(f"onerous/{period}"))
+            .otherwise(pl.lit(f"remaining/{period}"))
+        )
         points = tested.points.join(register, on="policy_id", how="left", maintain_order="left")
         points = points.with_columns(
             pl.col("group_id").fill_null(group_ids(self.opening.name, self.year_end, classes)),

@@ -10,6 +10,7 @@ from quarterclose.actuarial.curves import Curve
 from quarterclose.actuarial.ifrs17.future_cover import time_of
 from quarterclose.actuarial.life.basis import POINTS, Basis
 from quarterclose.actuarial.life.market import Market
+from quarterclose.actuarial.life.mortality import RATES
 from quarterclose.actuarial.periods import month_of
 from quarterclose.tasks.life.terms import Tables, Terms
 
@@ -37,12 +38,22 @@ class Opening:
     def points(self) -> pl.DataFrame:
         return self["life_values"].select(*POINTS, "group_id")
 
+    @cached_property
+    def _mortality(self) -> pl.DataFrame:
+        """New business may need ages that the table has gained since."""
+        then = self["life_mortality"]
+        now = self.tables.get("life_mortality", self.tables.get("mortality", then))
+        now = now.select(RATES.names()).cast(RATES)
+        alike = now.join(then, on=["table", "duration"], how="semi")
+        added = alike.join(then, on=["table", "age", "duration"], how="anti")
+        return pl.concat([then, added])
+
     def basis(self, at: date) -> Basis:
         """The opening assumptions as they would stand at `at`, had nothing changed."""
         months = month_of(at) - month_of(self.day)
         yields = self["life_yields"]["monthly_yield"].to_numpy()[months:]
         basis = self.terms.basis(
-            self["life_mortality"], Market.on(self.curve, at).earning(yields), self.day
+            self._mortality, Market.on(self.curve, at).earning(yields), self.day
         )
         return replace(
             basis,

@@ -11,7 +11,13 @@ from quarterclose.actuarial.curves import Curve
 from quarterclose.actuarial.life import onerous
 from quarterclose.actuarial.life.basis import POINTS, Basis
 from quarterclose.actuarial.life.market import Market
-from quarterclose.actuarial.life.model_points import priced, require, rows_at, with_issue_months
+from quarterclose.actuarial.life.model_points import (
+    priced,
+    require,
+    require_funds,
+    rows_at,
+    with_issue_months,
+)
 from quarterclose.actuarial.life.profit_test import profit_test, profit_test_by_policy
 from quarterclose.actuarial.life.projection import CASH, OUTGO, as_new, calibrated, project
 from quarterclose.actuarial.life.valuation import GUARANTEE, Valued
@@ -49,8 +55,8 @@ class Study:
         rows = rows_at(
             dated.with_columns(pl.col("issue_month").fill_null(month_of(self.day) + 1)), self.day
         )
-        if rows.is_empty():
-            raise InputError(f"No life policy has the valuation_date {self.day}. Check --as-of.")
+        if self._on_the_curve.product.is_account:
+            require_funds(rows)
         require(rows, pl.col("duration") < -108, "a start over nine years away", "Check --as-of.")
         gone = (pl.col("exit_date") <= self.day).fill_null(False)
         return priced(
@@ -70,6 +76,11 @@ class Study:
     def valued(self) -> Valued:
         return Valued(self.points, self.basis, self.terms.method)
 
+    @property
+    def _for_sale(self) -> pl.DataFrame:
+        """The policies as if sold today. A paid-up one has no premium to be sold for."""
+        return as_new(self.points.filter(pl.col("count") > 0, pl.col("premium") > 0))
+
     def values(self) -> pl.DataFrame:
         present = project(self.points, self.basis, CASH).values
         return self.points.select("policy_id", "count", "premium").with_columns(
@@ -85,7 +96,9 @@ class Study:
 
     def profit_test(self) -> pl.DataFrame:
         conventions = self.terms.conventions
-        rate, points = conventions.risk_discount_rate, self.points.filter(pl.col("count") > 0)
+        rate, points = conventions.risk_discount_rate, self._for_sale
+        if points.is_empty():
+            return points.select("policy_id")
         each = profit_test_by_policy(points, self.basis, rate, conventions.target_margin)
         return self._with_total(points, each, profit_test(points, self.basis, rate))
 
@@ -103,7 +116,7 @@ class Study:
 
     @cached_property
     def _tested(self) -> tuple[pl.DataFrame, Basis]:
-        points = as_new(self.points)
+        points = self._for_sale
         basis = calibrated(points, self.basis)
         return onerous.contract_values(Valued(points, basis, self.terms.method)), basis
 
@@ -129,10 +142,16 @@ def _stacked(studies: list[Study], table: Callable[[Study], pl.DataFrame]) -> pl
     parts = []
     for study in studies:
         try:
-            parts.append(table(study).select(pl.lit(study.terms.name).alias("segment"), pl.all()))
+            if study.points.height:
+                rows = table(study)
+                parts.append(
+                    rows.select(pl.repeat(study.terms.name, rows.height).alias("segment"), pl.all())
+                )
         except InputError as error:
             raise InputError(f"Product {study.terms.name}: {error}", error.details) from None
-    return pl.concat(parts)
+    if not parts:
+        raise InputError(f"No life policy is in force at {studies[0].day}. Check --as-of.")
+    return pl.concat(parts, how="diagonal")
 
 
 VIEWS = {

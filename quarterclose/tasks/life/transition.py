@@ -45,5 +45,12 @@ def opening_state(opening: Opening, stated: pl.DataFrame) -> tuple[State, list[N
     groups = groups.with_columns(
         fair_value=pl.when(unstated).then(estimate).otherwise("fair_value")
     )
-    curve = opening.curve
+    # Commission still to be paid comes back through revenue, as any acquisition cash flow [B125].
+    to_pay = (
+        opening["life_flows"]
+        .filter(kind="acquisition")
+        .group_by("group_id")
+        .agg(acquisition_unamortised=pl.col("amount").sum())
+    )
+    groups, curve = groups.join(to_pay, on="group_id", how="left"), opening.curve
     return transition(curve.observed, curve, groups, opening["life_flows"]), notes

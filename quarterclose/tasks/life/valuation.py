@@ -9,9 +9,9 @@ from quarterclose.actuarial.curves import Curve
 from quarterclose.actuarial.ifrs17.future_cover import time_of
 from quarterclose.actuarial.life import solvency
 from quarterclose.actuarial.life.assets import with_book_yields
-from quarterclose.actuarial.life.basis import POINTS, Basis
+from quarterclose.actuarial.life.basis import MONTHS_LEFT, POINTS, Basis
 from quarterclose.actuarial.life.market import Market
-from quarterclose.actuarial.life.model_points import DAY, priced, require
+from quarterclose.actuarial.life.model_points import DAY, priced, require, require_funds
 from quarterclose.actuarial.life.projection import calibrated
 from quarterclose.actuarial.life.valuation import (
     Valued,
@@ -92,6 +92,7 @@ def _value(
         opening = Opening(terms.name, opens, tables)
         _require_same_kind(opening.terms, terms)
         issued = rows.select(ISSUED).join(opening["life_contracts"], on="policy_id", how="anti")
+        _require_continuity(opening, rows, issued, as_of)
         if "latest_life_issued" in tables:
             earlier = tables["latest_life_issued"].select(ISSUED)
             issued = pl.concat([earlier, issued]).unique("policy_id", keep="first")
@@ -132,7 +133,7 @@ def _value(
 
 
 def monthly_totals(valued: Valued) -> pl.DataFrame:
-    hidden = ("repaid_on_death", "cover", "reserve_return")
+    hidden = ("repaid_on_death", "cover", "reserve_return", "released")
     totals = valued.projection.totals
     table = pl.DataFrame({item: totals[item].sum(axis=0) for item in totals if item not in hidden})
     return table.with_row_index("month").cast({"month": pl.Int64})
@@ -148,13 +149,44 @@ def yearly_losses(valued: Valued, basis: Basis) -> pl.DataFrame:
 def _require_closable(rows: pl.DataFrame, basis: Basis) -> None:
     running = rows.filter("in_force")
     if basis.product.is_account:
-        require(running, pl.col("fund").is_null(), "no fund", "Give each one's account value.")
+        require_funds(running)
     require(
         running,
         DAY.is_null() & (pl.col("fund") > 0),
         "a fund but no valuation_date",
         "A fund changes, so give the policies' rows at each valuation date.",
     )
+
+
+def _require_continuity(
+    opening: Opening, rows: pl.DataFrame, issued: pl.DataFrame, as_of: date
+) -> None:
+    """Changes in the policies that would otherwise pass for experience, or for a market's."""
+    month, before = pl.col("issue_month") - month_of(opening.day), opening.points
+    if (
+        rows.is_empty()
+        and before.filter(MONTHS_LEFT > month_of(as_of) - month_of(opening.day)).height
+    ):
+        raise InputError(
+            f"The life_policies file has no rows with the valuation_date {as_of}. Add the policies "
+            "in force then, and any that had just left with their exit_date."
+        )
+    counts = rows.join(before.select("policy_id", was="count"), on="policy_id")
+    require(
+        counts,
+        pl.col("count") > pl.col("was"),
+        "a higher count than at the opening",
+        "Give new business its own policy_id.",
+    )
+    require(
+        issued,
+        (month > 0) & (pl.col("premium") == 0),
+        "just begun, with a premium of 0",
+        "Give a single premium as its amount.",
+    )
+    if opening.terms.product.kind != "term":
+        remedy = "Close the first period again with them, or put them in a product of their own."
+        require(issued, month <= -12, "been in force over a year, but in no earlier close", remedy)
 
 
 def _require_same_kind(before: Terms, now: Terms) -> None:

@@ -53,7 +53,9 @@ def _check_rows(
     **tables: pl.DataFrame,
 ) -> Output:
     rows = {name: rows_of(tables, name) for name in SCHEMAS}
-    stated = pl.concat([rows[name]["currency"].drop_nulls() for name in ("policies", "claims")])
+    stated = pl.concat(
+        [rows[name]["currency"].drop_nulls() for name in ("policies", "claims", "life_policies")]
+    )
     currency = currency or (stated.mode().sort()[0] if len(stated) else None)
     findings, aside = [], {}
 
@@ -104,7 +106,7 @@ def _check_rows(
         raise InputError(f"The segment name '{EXTERNAL}' is kept for external groups. Rename it.")
     life, sold = {}, []
     if "life_policies" in tables:
-        rows |= life_rules.with_products(rows)
+        rows |= life_rules.with_products(rows, products)
         sold = rows["life_policies"]["product"].drop_nulls().unique().sort().to_list()
         if taken := listing(sorted({*sold, *products} & {*segments, EXTERNAL})):
             raise InputError(f"The life product {taken} has the name of a segment. Rename it.")

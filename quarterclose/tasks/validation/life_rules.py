@@ -19,14 +19,13 @@ ONLY_PRODUCT = "life"
 OLDEST = 130
 
 
-def with_products(rows: dict[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
+def with_products(rows: dict[str, pl.DataFrame], products: list[str]) -> dict[str, pl.DataFrame]:
     """A row that names no product takes its policy's, or else the book's only one."""
     product = pl.col("product")
     policies = rows["life_policies"].with_columns(
         product.fill_null(pl.when(product.is_null().all()).then(pl.lit(ONLY_PRODUCT)))
     )
-    only = policies["product"].unique()
-    fallback = pl.lit(only[0] if len(only) == 1 else None, pl.String)
+    fallback = pl.lit(products[0] if len(products) == 1 else None, pl.String)
     owners = policies.select("policy_id", own="product").unique("policy_id", keep="first")
     flows = (
         rows["life_cash_flows"]
@@ -55,7 +54,12 @@ def _rate(rows: pl.DataFrame, name: str) -> pl.DataFrame:
 
 def _product(rows: pl.DataFrame, products: list[str]) -> Faults:
     product = pl.col("product")
-    yield flagged("keys", rows, product.is_null(), "the row has no product, and needs one")
+    yield flagged(
+        "keys",
+        rows,
+        product.is_null(),
+        "the row has no product, and no policy in life_policies to give it one",
+    )
     message = "product {} is not in the settings' [life.products]"
     yield flagged("keys", rows, ~product.is_in(products), message, product)
 
@@ -89,6 +93,11 @@ def mortality_rules(rows: pl.DataFrame) -> Faults:
     yield _whole(rows, "age", 0, OLDEST)
     yield _rate(rows, "rate")
     yield unique(rows, "table", "duration", "age")
+    table = pl.col("table")
+    alike = table != table.first().over(table.str.to_lowercase().str.normalize("NFC"))
+    yield flagged(
+        "keys", rows, alike, "table {} differs from another only in case or accents", table
+    )
 
 
 def premium_rate_rules(rows: pl.DataFrame, products: list[str]) -> Faults:

@@ -1,5 +1,7 @@
 """Life policies, their cash flows and assets, premium rates and mortality tables."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from quarterclose.tasks.ingestion.formats.sheet import Sheet
@@ -33,8 +35,14 @@ class MortalityTables(ByAge):
         if "rate" in known or "age" not in known or not across:
             return sheet
         headers = pl.Series([sheet.headers[at] for at in across])
-        select = (headers.str.contains(r"^\d+$") | headers.str.contains(ULTIMATE)).all()
-        return unpivot(sheet, across, "duration" if select else "table", "rate")
+        select = (headers.str.contains(r"^\d+(\.0)?$") | headers.str.contains(ULTIMATE)).all()
+        filled = pl.any_horizontal(pl.exclude("row").cast(pl.String).str.strip_chars() != "")
+        return unpivot(
+            replace(sheet, cells=sheet.cells.filter(filled)),
+            across,
+            "duration" if select else "table",
+            "rate",
+        )
 
     def finish(self, rows: pl.DataFrame, headers: list[dict[str, str]]) -> pl.DataFrame:
         """Durations count from 0, whether the file's do from 0 or 1. The ultimate comes last."""

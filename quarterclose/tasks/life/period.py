@@ -1,0 +1,188 @@
+"""What a life product's period brings to the IFRS 17 engine: its cash flows and its groups."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+
+import polars as pl
+
+from quarterclose.actuarial.curves import Curve
+from quarterclose.actuarial.ifrs17.engine.state import Period, State
+from quarterclose.actuarial.ifrs17.future_cover import time_of
+from quarterclose.actuarial.life.actuals import engine_actuals
+from quarterclose.actuarial.life.basis import POINTS
+from quarterclose.actuarial.life.changes import Reprojections
+from quarterclose.actuarial.life.market import Market
+from quarterclose.actuarial.life.projection import funds_after
+from quarterclose.actuarial.life.valuation import ITEMS, Valued, group_flows, numbered
+from quarterclose.actuarial.periods import month_of
+from quarterclose.tasks.life.cash import Cash, period_cash
+from quarterclose.tasks.life.opening import Opening
+from quarterclose.tasks.life.terms import Tables, Terms
+from quarterclose.warehouse.store import Note
+
+MONTH, FUNDS = pl.col("month"), pl.col("count") * pl.col("fund")
+
+
+@dataclass(frozen=True)
+class LifePeriod:
+    """`tables` has the closing valuation's, and `state` is where the groups opened."""
+
+    opening: Opening
+    state: State
+    terms: Terms
+    as_of: date
+    tables: Tables
+
+    @cached_property
+    def ids(self) -> pl.Series:
+        ids = [self.state.groups["group_id"], self.tables["new_contracts"]["group_id"]]
+        return pl.concat(ids).unique().sort()
+
+    def total(self, rows: pl.DataFrame, amount: pl.Expr | str) -> pl.Series:
+        return self._by_group(rows.select("group_id", amount=amount))["amount"]
+
+    def _by_group(self, rows: pl.DataFrame) -> pl.DataFrame:
+        sums = rows.group_by("group_id").agg(pl.all().sum())
+        return (
+            self.ids.to_frame()
+            .join(sums, on="group_id", how="left", maintain_order="left")
+            .fill_null(0.0)
+        )
+
+    @property
+    def length(self) -> int:
+        return month_of(self.as_of) - month_of(self.opening.day)
+
+    @cached_property
+    def months(self) -> pl.DataFrame:
+        """The opening projection, with the period's new business."""
+        return pl.concat([self.opening["life_months"], self.tables["new_months"]], how="diagonal")
+
+    @cached_property
+    def expected(self) -> pl.DataFrame:
+        return self._by_group(self.months.filter(self.length > MONTH).select("group_id", *ITEMS))
+
+    @cached_property
+    def cash(self) -> Cash:
+        return period_cash(self.tables, self.terms, self.expected, self.opening.day, self.as_of)
+
+    @cached_property
+    def actual(self) -> pl.DataFrame:
+        return engine_actuals(
+            self.cash.experience, self.expected, self.terms.product.attributable_share
+        )
+
+    @cached_property
+    def curve(self) -> Curve:
+        return Curve.from_frame(self.tables["discount_curve"], time_of(self.as_of))
+
+    @cached_property
+    def _began(self) -> pl.DataFrame:
+        return pl.concat(
+            [self.opening.points, self.tables["life_issued"].select(*POINTS, "group_id")]
+        )
+
+    @cached_property
+    def _closing(self) -> pl.DataFrame:
+        """The policies in force, each with the fund that was `foreseen` for it."""
+        funds = funds_after(self._began, self.opening.basis(self.opening.day), self.length)
+        return (
+            self.tables["life_values"]
+            .select(*POINTS, "group_id")
+            .join(
+                self._began.select("policy_id", foreseen=funds),
+                on="policy_id",
+                how="left",
+                maintain_order="left",
+            )
+            .with_columns(pl.col("foreseen").fill_null(pl.col("fund")))
+        )
+
+    @cached_property
+    def flows(self) -> Reprojections:
+        opening, tables, now, day = self.opening, self.tables, self._closing, self.as_of
+        before = opening.basis(day)
+        if not before.average_premium:  # There were no policies to calibrate on.
+            before = replace(before, average_premium=tables["life_basis"]["average_premium"][0])
+        market = Market.on(self.curve, day).earning(
+            tables["life_yields"]["monthly_yield"].to_numpy()
+        )
+        today, (groups, numbers) = replace(before, market=market), numbered(now["group_id"])
+        same_table = tables["life_mortality"].equals(opening["life_mortality"])
+        if self.terms.product == opening.terms.product and same_table:
+            # Nothing that a guarantee's cost depends on differs, so it is not simulated again.
+            repriced = pl.concat(
+                [group_flows(now, today, day), tables["life_flows"].filter("guarantee")]
+            )
+        else:
+            repriced = Valued(now, today, self.terms.method, numbers).flows(groups, day)
+        return Reprojections(
+            pl.concat(
+                [opening["life_flows"], tables["new_flows"].drop("recognised")], how="diagonal"
+            ),
+            group_flows(now.with_columns(fund="foreseen"), before, day),
+            repriced,
+            tables["life_flows"],
+        )
+
+    def _underlying_gain(self) -> pl.Series:
+        """The expected return, and what else the funds must have earned to be as they are."""
+        expected, actual, product = self.expected, self.actual, self.terms.product
+        if not (self.cash.carried and product.kind in ("savings", "unit_linked")):
+            surprise = pl.col("count") * (pl.col("fund") - pl.col("foreseen"))
+            return expected["reserve_return"] + self.total(self._closing, surprise)
+        foreseen = self.total(self.months.filter(month=self.length - 1), "closing_reserve")
+        repaid = expected["repaid_on_death"] + expected["surrenders"] + expected["maturities"]
+        # Those who leave give up more than they are paid, by the surrender charge.
+        given_up = (expected["released"] / repaid).fill_nan(1.0).replace(float("inf"), 1.0)
+        more_out = actual["actual_investment_component"] * given_up - expected["released"] * (
+            repaid > 0
+        )
+        more_in = product.allocation * (actual["actual_premium"] - expected["premiums"])
+        return (
+            expected["reserve_return"]
+            + self.total(self._closing, FUNDS)
+            - foreseen
+            + more_out
+            - more_in
+        )
+
+    @cached_property
+    def for_engine(self) -> Period:
+        """Coverage units are the benefit on death, month by month and undiscounted [B119]."""
+        tables, product, end = self.tables, self.terms.product, time_of(self.as_of)
+        held = self.total(self.state.groups, "ra") + self.total(tables["new_contracts"], "ra")
+        left = (1 - self.expected["cover"] / self.total(self.months, "cover")).fill_nan(0.0)
+        # Where premiums keep pace with cover, their variances are for current service [B97(c)].
+        in_step = product.kind == "term" and product.frequency in (None, "monthly", "quarterly")
+        groups = self.actual.with_columns(
+            ra=self.total(tables["life_values"], "risk_adjustment"),
+            ra_before_revision=held * left,
+            coverage_units=self.expected["cover"],
+            future_coverage_units=self.total(tables["life_months"], "cover"),
+            underlying_gain=self._underlying_gain(),
+            future_share=float(not in_step),
+        )
+        new = tables["new_contracts"], tables["new_flows"]
+        return Period(end, self.curve, groups, *new, self.flows.financial(end), self.flows.revised)
+
+    def exit_notes(self) -> list[Note]:
+        """A policy missing from the file reads as one that left, and releases its liability."""
+        began = float(self._began["count"].sum())
+        left = began - float(self._closing["count"].sum())
+        expected = began - float(self.months.filter(month=self.length)["in_force"].sum())
+        gone = (
+            self._began.join(self._closing, on="policy_id", how="anti").select(FUNDS.sum()).item()
+        )
+        paid = float(
+            (self.actual["actual_claims"] + self.actual["actual_investment_component"]).sum()
+        )
+        messages = {
+            f"{left:,.0f} policies have left, against {expected:,.0f} expected.": left
+            > 2 * expected + 10,
+            f"Policies with funds of {gone:,.0f} have left, but benefits are {paid:,.0f}.": paid
+            < gone / 2,
+        }
+        advice = " Check that the life files are complete."
+        return [Note("warning", text + advice) for text, applies in messages.items() if applies]
