@@ -58,6 +58,8 @@ def roll_forward(
     day = parse_valuation_date(as_of, "as_of", None)
     if isinstance(opening, RollForward):
         opens = opening.as_of
+        if opening_balances is not None:
+            raise InputError("opening_balances is for a first period. Leave it out.")
     else:
         opens = parse_valuation_date(opening or months_before(day, 3), "opening", None)
     if opens >= day:
@@ -67,6 +69,8 @@ def roll_forward(
     flows = _read("external_cash_flows", cash_flows)
     rows = _read("external_groups", groups, partial(rules.external_group_rules, flows=flows))
     _read("external_cash_flows", cash_flows, partial(rules.external_flow_rules, groups=rows))
+    if rows.filter(pl.col("date").is_between(opens, day)).is_empty():
+        raise InputError(f"groups has no row dated from {opens} to {day}. Check as_of and opening.")
     points = _read("yield_curve", yield_curve, curve_rules)
     economy = from_flags(Economy, {"discount_rate": discount_rate}, "economy")
 

@@ -18,7 +18,6 @@ from quarterclose.flows.period import value_period
 from quarterclose.flows.preflight import preflight, require_known_segments
 from quarterclose.flows.scenarios import submit_scenarios
 from quarterclose.flows.schedule import closing_months, valuation_date, when_ready
-from quarterclose.settings.scenarios import Scenario
 from quarterclose.tasks.ingestion.corrections.file import NAME, find_corrections
 from quarterclose.tasks.ingestion.discovery import Found, unread_files
 from quarterclose.tasks.ingestion.task import Extract, ingest
@@ -76,11 +75,12 @@ def close(
             settings, found = preflight(folder, day)
             catalogue = Catalogue(folder)
             catalogue.require_closable(day, reason, restate)
-            wanted = scenarios or (not as_of and settings.schedule.scenarios)
-            chosen = chosen_scenarios(settings) if wanted else {}
             attempt = Closing(Scope(folder, settings, day), catalogue, reason)
+            wanted = scenarios or (not as_of and settings.schedule.scenarios)
+            if wanted or (restate and attempt.had_scenarios()):
+                attempt.scenarios = chosen_scenarios(settings)
             with on_cluster(folder, settings.operations.cluster) as here, attempt.recorded():
-                _close(attempt, found, chosen, here)
+                _close(attempt, found, here)
     run = Run.at(attempt.folder)
     attempt.reached(1.0, "Closed")
     publish_close(run)
@@ -89,9 +89,7 @@ def close(
     return run.id
 
 
-def _close(
-    attempt: Closing, found: dict[str, Found], chosen: dict[str, Scenario], here: Here
-) -> None:
+def _close(attempt: Closing, found: dict[str, Found], here: Here) -> None:
     scope, submit = attempt.scope, attempt.submit
 
     def judge(validated: Step, segments: list[str]) -> None:
@@ -109,10 +107,10 @@ def _close(
     ingested = {name: submit(ingest, scope, name, files) for name, files in found.items()}
     posted = value_period(attempt, ingested, attempt.choose_opening, judge)
 
-    if chosen:
+    if attempt.scenarios:
         steps = attempt.steps()
         attempt.reached(0.8, "Running the scenarios")
-        posted = submit_scenarios(attempt, steps, chosen, [posted])
+        posted = submit_scenarios(attempt, steps, attempt.scenarios, [posted])
 
     steps = attempt.steps()
     attempt.reached(0.9, "Writing the pack")

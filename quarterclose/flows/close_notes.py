@@ -39,6 +39,8 @@ def _warnings(attempt: Closing) -> Iterator[str]:
         )
     if opening and catalogue.is_stale(opening):
         yield f"The opening run, {opening.id}, is stale. Close that period again, and then this."
+    if attempt.had_scenarios() and not attempt.scenarios:
+        yield "The period's last run had scenarios, and this has none. Close with --scenarios."
     last = catalogue.standing(as_of) or opening
     if last and last.manifest.get("corrections") and not attempt.corrections:
         yield f"Run {last.id} had a corrections file. There is none now, so none is applied."

@@ -13,6 +13,7 @@ from prefect.runtime import flow_run
 from quarterclose.actuarial.periods import months_before, quarter_label
 from quarterclose.errors import DataError, InputError
 from quarterclose.flows.attempt import Attempt
+from quarterclose.settings.scenarios import Scenario
 from quarterclose.tasks.audit.tables import Earlier
 from quarterclose.tasks.ifrs17.opening import Published, opening_run
 from quarterclose.tasks.monitoring import if_heard
@@ -33,6 +34,7 @@ class Closing(Attempt):
         self.opening_run: Run | None = None
         self.restates = catalogue.signed(scope.as_of)
         self.corrections: dict[str, str] = {}
+        self.scenarios: dict[str, Scenario] = {}
         self._progress: UUID | None = None
 
     @if_heard
@@ -47,6 +49,11 @@ class Closing(Attempt):
         self.opening_date = months_before(self.scope.as_of, months)
         self.opening_run = opening_run(self.catalogue, self.scope.as_of, months)
         return self.opening_run
+
+    def had_scenarios(self) -> bool:
+        """Whether the run that this one takes the place of has them in its pack."""
+        run = self.catalogue.standing(self.scope.as_of)
+        return bool(run and run.manifest.get("scenarios"))
 
     def earlier(self) -> Earlier | None:
         """The run to compare with. Only a restatement cannot do without it."""
@@ -81,6 +88,7 @@ class Closing(Attempt):
                 if step.task.startswith("ingest ")
             },
             "corrections": self.corrections or None,
+            "scenarios": list(self.scenarios),
             "expectations": self.scope.book.expectation_digests(),
             **settings_record(settings),
             "promotions": len(Registry(self.scope.book).promotions()),

@@ -11,7 +11,11 @@ from quarterclose.warehouse.runs import Catalogue
 
 @flow(name="rerun", flow_run_name="rerun", persist_result=False)
 def rerun(
-    book: str, as_of: str | None = None, reason: str | None = None, restate: bool = False
+    book: str,
+    as_of: str | None = None,
+    reason: str | None = None,
+    restate: bool = False,
+    scenarios: bool = False,
 ) -> list[str]:
     """Close a period again from the files as they now are, and return the runs' ids.
 
@@ -20,6 +24,7 @@ def rerun(
         as_of: A quarter (2025Q4) or its last day; by default the latest closed period.
         reason: Why, for the record. A restatement needs one. Name no policyholder in it.
         restate: Restate the period if it is signed off, and close every later one again.
+        scenarios: Run the scenarios too. A restatement does if the run that it replaces did.
     """
     folder = Book.open(book)
     with folder.writing():
@@ -31,4 +36,4 @@ def rerun(
         if day not in catalogue.periods:
             raise InputError(f"{quarter_label(day)} has not been closed. Run the close flow.")
         days = [each for each in catalogue.periods if each == day or (restate and each > day)]
-        return [close(book, quarter_label(each), reason, restate) for each in days]
+        return [close(book, quarter_label(each), reason, restate, scenarios) for each in days]

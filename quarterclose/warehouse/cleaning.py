@@ -11,9 +11,10 @@ from quarterclose.warehouse.runs import DATABASE, MANIFEST, Catalogue, Run
 
 
 def superseded(catalogue: Catalogue) -> list[Run]:
-    """Unsigned runs that do not stand, and that no kept run or contest comes from."""
+    """Unsigned runs that do not stand, and that no kept run, contest or study comes from."""
     kept = {run.id for run in catalogue.runs if run.sign_off or catalogue.stands(run)}
     kept |= {contest.manifest["run"] for contest in Registry(catalogue.book).contests()}
+    kept |= {study.name.rpartition("-")[0] for study in catalogue.book.scenarios.glob("[!.]*/")}
     # The newest holds the sequence, so that no id is ever used twice.
     kept |= {run.id for run in catalogue.runs[-1:]}
     # A run comes after those that it relies on.

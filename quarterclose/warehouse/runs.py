@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -115,9 +116,21 @@ class Catalogue:
     def of_period(self, as_of: date) -> list[Run]:
         return [run for run in self.completed if run.as_of == as_of]
 
+    @cached_property
+    def _signatories(self) -> dict[str, Run]:
+        """Each run that a signature covers, with the signed run: itself, or one that follows."""
+        covered: dict[str, Run] = {}
+        for run in reversed(self.completed):
+            if run.sign_off:
+                covered[run.id] = run
+            if run.id in covered and (opening := run.manifest["opening_run"]):
+                covered[opening] = covered[run.id]
+        return covered
+
     def signed(self, as_of: date) -> Run | None:
-        """The period's newest signed run."""
-        return next((run for run in reversed(self.of_period(as_of)) if run.sign_off), None)
+        """The period's newest run that is signed, or that a signed run follows from."""
+        runs = reversed(self.of_period(as_of))
+        return next((run for run in runs if run.id in self._signatories), None)
 
     def standing(self, as_of: date) -> Run | None:
         """The run that speaks for a date: its newest restatement, else the signed or the latest."""
@@ -134,11 +147,14 @@ class Catalogue:
         return bool(before and (before.id != run.manifest["opening_run"] or self.is_stale(before)))
 
     def require_unlocked(self, as_of: date) -> None:
-        if (run := self.signed(as_of)) and (signature := run.sign_off):
+        if run := self.signed(as_of):
+            signed = self._signatories[run.id]
+            signature = signed.sign_off or {}
+            follows = "" if signed is run else f", which follows from {run.id},"
             raise LockedError(
-                f"{run.folder.parent.name} is locked: {signature['by']} signed off run {run.id} "
-                f"at {signature['at']}. A correction falls into the next period's close, unless "
-                "you close this one with --restate and --reason."
+                f"{run.folder.parent.name} is locked: {signature['by']} signed off run "
+                f"{signed.id}{follows} at {signature['at']}. A correction falls into the next "
+                "period's close, unless you close this one with --restate and --reason."
             )
 
     def require_closable(self, as_of: date, reason: str | None, restate: bool) -> None:
@@ -155,7 +171,8 @@ class Catalogue:
             raise InputError(
                 f"Run {run.id} did not complete, so it cannot be signed. Close the period again."
             )
-        if not (run.restates and not run.sign_off and self.stands(run)):
+        awaited = self.stands(run) and (run.restates or run is self.signed(run.as_of))
+        if run.sign_off or not awaited:
             self.require_unlocked(run.as_of)
         self._require_chain(run)
         if altered := run.altered_files():
@@ -177,6 +194,11 @@ class Catalogue:
                 f"Run {run.id} opens from {before.id}, which is stale. Close the periods again "
                 "from the first that `quarterclose runs` shows as stale."
             )
+        for earlier in filter(self.stands, self.completed):
+            if earlier.as_of < run.as_of and earlier.restates and not earlier.sign_off:
+                raise InputError(
+                    f"Run {run.id} follows from restatement {earlier.id}. Sign that one first."
+                )
         # A restatement stands already, and the periods after it are to follow it.
         for later in [] if run.restates else filter(self.stands, self.completed):
             follows = later.manifest["opening_date"] == str(run.as_of)

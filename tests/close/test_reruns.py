@@ -339,23 +339,39 @@ def test_a_payment_with_no_contract_is_shared_and_shows_its_correction(corrected
     assert rows["share"].is_between(0, 1 + 1e-9).all()
 
 
-def test_a_restatement_keeps_the_original_and_posts_the_difference(closed, restated):
-    for run in (Q3, Q4):
-        original = fingerprint(folder(closed, run)).values()
-        assert set(original) < set(fingerprint(folder(restated, run)).values())
+def assert_ledger_follows(book):
+    """The signed ledger, with the restatements to date, is the restated ledger."""
 
     def ledger(query, *runs):
-        rows = pl.concat(quarterclose.sql(restated, query, run) for run in runs)
+        rows = pl.concat(quarterclose.sql(book, query, run) for run in runs)
         return {key: net for key, net in totals(rows, "account", "net").items() if net}
 
     posted = "SELECT account, debit - credit AS net FROM restatement_journal"
     closing = "SELECT account, closing AS net FROM trial_balance"
-    # The signed ledger, with the restatements to date, is the restated ledger.
     for signed, runs in ((Q3, ["2025Q3-003"]), (Q4, ["2025Q3-003", "2025Q4-004"])):
         old, change, new = ledger(closing, signed), ledger(posted, *runs), ledger(closing, runs[-1])
         assert change
         for account in old | change | new:
             assert old.get(account, 0) + change.get(account, Decimal(0)) == new.get(account, 0)
+
+
+def test_a_signature_covers_the_periods_before_it(book):
+    quarterclose.sign_off(book, Q4, "Chief Actuary")
+    (book / "data" / "corrections.csv").write_text(CORRECTION)
+    with pytest.raises(LockedError, match=f"{Q4}, which follows from {Q3}"):
+        quarterclose.close(book, "2025Q3")
+    quarterclose.close(book, "2025Q3", reason="Audit", restate=True)
+    assert_ledger_follows(book)
+    with pytest.raises(InputError, match="follows from restatement 2025Q3-003"):
+        quarterclose.sign_off(book, "2025Q4-004", "Chief Actuary")
+
+
+def test_a_restatement_keeps_the_original_and_posts_the_difference(closed, restated):
+    for run in (Q3, Q4):
+        original = fingerprint(folder(closed, run)).values()
+        assert set(original) < set(fingerprint(folder(restated, run)).values())
+
+    assert_ledger_follows(restated)
     lines = pl.read_csv(folder(restated, "2025Q3-003") / "restatement_journal.csv")
     assert set(
         lines.group_by("entry_id").agg((pl.col("debit") - pl.col("credit")).sum().round(6))["debit"]

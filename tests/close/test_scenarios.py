@@ -3,7 +3,7 @@
 import openpyxl
 import polars as pl
 import pytest
-from support import CLAIMS, POLICIES, latest_run, make_book, table
+from support import CLAIMS, POLICIES, append, latest_run, make_book, table
 
 import quarterclose
 from quarterclose.errors import InputError
@@ -66,8 +66,7 @@ def test_claims_shocks_by_hand(book):
     assert figure(rows, "severity +10%", "reserve") == pytest.approx(0.1 * reserve)
     assert figure(rows, "tail +1%", "reserve") == pytest.approx(0.01 * ultimate)
     assert figure(rows, "storm", "reserve") == pytest.approx(1000)
-    # The treaty takes the 600 above its retention, and then more of what is unreported.
-    assert figure(rows, "storm", "reserve", "net") <= 400 + 1e-6
+    assert figure(rows, "storm", "reserve", "net") == pytest.approx(400)
     assert (
         figure(rows, "reinsurer default", "liability")
         == 0
@@ -117,3 +116,74 @@ def test_frequency_moves_unreported_and_unexpired_claims(tmp_path):
     # Of 900 earned, 400 is known. The 2,750 unexpired is already onerous by its acquisition cost.
     assert figure(rows, "frequency +10%", "reserve") == pytest.approx(50)
     assert figure(rows, "frequency +10%", "loss_component") == pytest.approx(275)
+
+
+BY_RATIO = """
+    [reserving]
+    method = "loss_ratio"
+    expected_loss_ratio = 0.5
+    [ifrs17]
+    risk_adjustment = "percentage"
+    risk_percentage = 0.0
+"""
+LONG = "policy_id,segment,inception_date,expiry_date,premium\nL,long,{},{},7300\n"
+
+
+def test_a_large_loss_costs_its_retention_and_default_takes_what_is_left(tmp_path):
+    treaty = SETTINGS[SETTINGS.index("    [[reinsurance]]") :].replace("400", "800")
+    policies = POLICIES.replace("7300", "73000")
+    book = make_book(tmp_path, BY_RATIO + treaty, policies=policies, claims=CLAIMS)
+    quarterclose.close(book, "2025Q4")
+    rows = quarterclose.scenarios(book, only=["storm"]).scenarios
+    assert figure(rows, "storm", "profit", "net") == pytest.approx(-800)
+
+    treaty = treaty.replace(
+        "retention = 800\n    rate = 0.01", "share = 0.5\n    default_risk = 0.2"
+    )
+    (book / "quarterclose.toml").write_text(BY_RATIO + treaty)
+    quarterclose.close(book, "2025Q4")
+    asset = table(book, "headline")["reinsurance_asset"][0]
+    rows = quarterclose.scenarios(book, only=["reinsurer default"]).scenarios
+    assert figure(rows, "reinsurer default", "profit", "net") == pytest.approx(-asset / 2, abs=0.02)
+    quarterclose.close(book, "2025Q4")
+    quarterclose.clean(book, drop_superseded=True)
+    assert quarterclose.runs(book).height == 3  # Two have a study.
+
+
+def test_a_shock_does_not_reach_back_to_recognition(tmp_path):
+    policies = LONG.format("2025-01-01", "2026-12-31")
+    book = make_book(tmp_path, BY_RATIO + '[book]\nperiod = "year"', policies=policies)
+    quarterclose.close(book, "2025Q4")
+    rows = quarterclose.scenarios(book, only=["frequency +10%"]).scenarios
+    # A tenth of next year's 1,825 comes off the margin, half of which is released.
+    assert figure(rows, "frequency +10%", "csm") == pytest.approx(-91.25, abs=0.01)
+
+
+def test_a_new_segment_locks_in_the_curve_as_it_was(tmp_path):
+    settings = BY_RATIO + "[economy]\ndiscount_rate = 0.03"
+    book = make_book(tmp_path, settings, policies=POLICIES, claims=CLAIMS)
+    quarterclose.close(book, "2025Q3")
+    append(book, policies="L,long,2025-10-01,2030-09-30,7300,0,\n")
+    quarterclose.close(book, "2025Q4")
+    rows = quarterclose.scenarios(book, only=["curve +100bp"]).scenarios
+    assert figure(rows, "curve +100bp", "csm") == 0 < figure(rows, "curve +100bp", "profit")
+
+
+def test_a_book_without_policies_has_a_change_in_profit_but_no_profit(tmp_path):
+    claims = CLAIMS.replace("policy_id", "segment").replace("P1", "home").replace("P2", "home")
+    book = make_book(tmp_path, claims=claims)
+    quarterclose.close(book, "2025Q4", scenarios=True)
+    rows = quarterclose.scenarios(book, only=["severity +10%"]).scenarios
+    assert figure(rows, "base", "profit", column="base") is None
+    assert figure(rows, "severity +10%", "profit") == pytest.approx(
+        -figure(rows, "severity +10%", "liability")
+    )
+    quarterclose.sign_off(book, "2025Q4-001", "A. Actuary")
+    quarterclose.close(book, "2025Q4", reason="Audit", restate=True)
+    assert table(book, "scenarios").equals(table(book, "scenarios", "2025Q4-001"))
+
+
+def test_expenses_alone_make_no_result(tmp_path):
+    book = make_book(tmp_path, "[pricing]\nexpense_ratio = 0.1", policies=POLICIES)
+    quarterclose.close(book, "2025Q4")
+    assert table(book, "headline").select("reserve", "result").row(0) == (None, None)

@@ -81,7 +81,7 @@ def test_databases(tmp_path):
         read("claims", tmp_path / "b.db", query="SELECT * FROM claims WHERE paid < 0;").rows.height
         == 1
     )
-    with pytest.raises(InputError, match="query failed"):
+    with pytest.raises(InputError, match="rows cannot be read"):
         read("claims", tmp_path / "b.db", query="DELETE FROM claims")
 
 
@@ -229,3 +229,16 @@ def test_workbooks_that_would_fill_memory_are_refused(tmp_path):
         archive.writestr("xl/sharedStrings.xml", b" " * (2**28 + 1))
     with pytest.raises(InputError, match="unpacks to"):
         read("claims", tmp_path / "big.xlsx")
+
+
+def test_what_may_be_a_record_is_kept_out_of_the_message(tmp_path):
+    headless = written(tmp_path, "C7,MRSSMITH,2025-05-10\nC8,MRJONES,2025-05-11")
+    with duckdb.connect(tmp_path / "claims.duckdb") as database:
+        database.execute("CREATE TABLE claims AS SELECT 'MRSSMITH' AS name")
+    for path, settings in (
+        (headless, {"columns": {"claim_id": "Claim No"}}),
+        (tmp_path / "claims.duckdb", {"query": "SELECT name::INT FROM claims"}),
+    ):
+        with pytest.raises(InputError) as raised:
+            read("claims", path, **settings)
+        assert "MRSSMITH" in raised.value.details and "MRSSMITH" not in str(raised.value)

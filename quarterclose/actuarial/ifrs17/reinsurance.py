@@ -41,9 +41,14 @@ class Cover:
 
 
 def expected_share(cover: Cover, claims: pl.DataFrame) -> float:
-    """The share of claims that the cover takes: for a layer, its burning cost."""
+    """The share of claims that the cover takes: for a layer, its burning cost.
+
+    A scenario's `supposed` claim is no experience, so it says nothing of other claims.
+    """
     if cover.is_proportional:
         return cover.share
+    if "supposed" in claims.columns:
+        claims = claims.filter(pl.col("supposed").is_null())
     incurred = pl.col("paid") + pl.col("case_reserve")
     ceded, gross = claims.select(cover.recovery(incurred).sum(), gross=incurred.sum()).row(0)
     return float(ceded / gross) if gross > 0 else 0.0

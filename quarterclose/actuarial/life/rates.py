@@ -94,9 +94,11 @@ class Rates:
         if len(outside := np.argwhere(needed & np.isnan(rates))):
             cell = cells.row(int(outside[0, 0]), named=True)
             raise InputError(
-                f"Age {cell['age'] + outside[0, 1]} in policy year {outside[0, 1] + 1} is outside "
-                f"the mortality table '{cell['table']}'. Extend the table, or correct the policy.",
-                f"Policy {cell['policy_id']} enters at age {cell['age']} for {cell['term']} years.",
+                f"An age is outside the mortality table '{cell['table']}'. Extend the table, or "
+                "correct the policy.",
+                f"Policy {cell['policy_id']} enters at age {cell['age']} for {cell['term']} years. "
+                f"Age {cell['age'] + outside[0, 1]} in policy year {outside[0, 1] + 1} "
+                "is outside it.",
             )
         return np.nan_to_num(rates)
 

@@ -32,9 +32,14 @@ from quarterclose.warehouse.store import Output
 
 @step_task("roll forward{scope.suffix}")
 def roll_external(
-    scope: Scope, start: Start, checked: Step, known: Step, known_then: Step | None
+    scope: Scope,
+    start: Start,
+    checked: Step,
+    known: Step,
+    known_then: Step | None,
+    unshocked: Step | None = None,
 ) -> Step:
-    """`known_then` is a first close's cut-off at its opening date."""
+    """`known_then` is a first close's opening cut-off, and `unshocked` a scenario's base."""
     tables = start.tables(EXTERNAL, [*STATE, "discount_curve"]) | start.latest(
         EXTERNAL, "groups", "locked_curves", "external_recognised"
     )
@@ -44,6 +49,8 @@ def roll_external(
             "opening_discount_curve": known_then.table("curve", EXTERNAL),
             "stated": known.table("opening_balances"),
         }
+    # The book's first such groups have no earlier curve to lock in.
+    tables.setdefault("opening_discount_curve", (unshocked or known).table("curve", EXTERNAL))
     return scope.run(
         "roll forward",
         roll_groups,
@@ -71,7 +78,7 @@ def roll_groups(
     flows = projections.timed(tables["flows"])
     if "latest_external_recognised" in tables:
         projections.require_no_late_business(flows, tables["latest_external_recognised"], opens)
-    points = tables.get("opening_discount_curve", tables["curve"])
+    points = tables["opening_discount_curve"]
     curve = Curve.from_frame(points, time_of(opens))
     state = _opening(
         tables, rows.filter(~IS_NEW, date=opens), flows.filter(~IS_NEW, date=opens), curve

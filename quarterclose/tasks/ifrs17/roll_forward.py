@@ -22,14 +22,8 @@ from quarterclose.tasks.ifrs17.register import Tables, segment_groups, stated_ba
 from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Note, Output
 
-CLOSING = [
-    *VALUED,
-    "exchange_rate",
-    "coverage_flows",
-    "coverage_units",
-    "new_business",
-    "risk_adjustment",
-]
+CLOSING = [*VALUED, "exchange_rate", "coverage_flows", "coverage_units"]
+RECOGNISED = ["new_business", "risk_adjustment", "discount_curve"]
 POSITION = ["paid", "reserve", "handling", "allowance", "present_value", "risk_adjustment"]
 
 
@@ -49,9 +43,13 @@ class Basis:
 
 
 @step_task("roll forward{scope.suffix}")
-def roll_forward(scope: Scope, start: Start, known: Step, closing: Step) -> Step:
+def roll_forward(
+    scope: Scope, start: Start, known: Step, closing: Step, unshocked: Step | None = None
+) -> Step:
+    """A scenario strikes at the valuation date, so contracts are recognised as `unshocked`."""
     segment, settings = scope.segment or "", scope.settings
     tables = {name: closing.table(name) for name in CLOSING}
+    tables |= {f"recognised_{name}": (unshocked or closing).table(name) for name in RECOGNISED}
     tables |= start.tables(segment, [*VALUED, *STATE, "coverage_flows"])
     tables |= start.year_so_far(segment)
     tables |= start.latest(segment, "exchange_rate", "groups", "locked_curves")
@@ -81,7 +79,7 @@ def _roll_forward(basis: Basis, **tables: pl.DataFrame) -> Output:
         then[name].is_empty()
         for name in ("discount_curve", "remaining_coverage", "incurred_claims")
     ):
-        then["discount_curve"] = tables["discount_curve"]
+        then["discount_curve"] = tables["recognised_discount_curve"]
     opening, closing = _valuation(basis.opens, then), _valuation(basis.as_of, tables)
     groups = segment_groups(
         tables, then, basis.policy.portfolio or basis.segment, basis.policy.oci, basis.currency
@@ -116,8 +114,8 @@ def _roll_forward(basis: Basis, **tables: pl.DataFrame) -> Output:
             opening, closing, basis.policy.claims_handling, basis.expense_ratio, long, held, oci
         ),
     ]
-    if state.groups.height or tables["new_business"].height:
-        new, rate = tables["new_business"], tables["risk_adjustment"]["rate"][0]
+    new, rate = tables["recognised_new_business"], tables["recognised_risk_adjustment"]["rate"][0]
+    if state.groups.height or new.height:
         period = general.policy_period(state, opening, closing, tables["coverage_flows"], new, rate)
         roll = roll_general(state, period, Curves(locked), oci=basis.policy.oci)
         parts += [

@@ -68,8 +68,9 @@ def find_column(headers: Sequence[str], wanted: str, label: str, setting: str) -
     ]
     if not found:
         raise InputError(
-            f"{label} has no column '{wanted}', which {setting} names. "
-            + did_you_mean(wanted, filter(None, headers))
+            f"{label} has no column '{wanted}', which {setting} names.",
+            # In a file that has lost its header row, these are a record.
+            did_you_mean(wanted, filter(None, headers)),
         )
     if len(found) > 1:
         raise InputError(f"{label} has {len(found)} columns named '{wanted}'. Rename all but one.")

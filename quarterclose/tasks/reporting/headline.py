@@ -29,6 +29,7 @@ FIGURES = {
     "oci": "Other comprehensive income",
 }
 NEED_POLICIES = ["lrc", "loss_component", "revenue", "result"]
+EXPENSE_STEPS = ["current_service", "expenses_paid"]
 NEED_CLAIMS = ["reserve", "lic_pv", "lic_ra", "result"]
 
 
@@ -120,12 +121,9 @@ def _reserves(tables: dict[str, pl.DataFrame]) -> pl.DataFrame:
 def _measured(tables: dict[str, pl.DataFrame], source: str, component: str) -> pl.Expr:
     """Whether a segment has that data. Groups from another system come with all they need."""
     segment, none = pl.col("segment"), tables["movements"].clear()
-    having = pl.concat(
-        [
-            tables.get(source, none)["segment"],
-            tables["movements"].filter(component=component)["segment"],
-        ]
-    )
+    # Expenses pass through incurred claims whether or not there are any claims.
+    moved = tables["movements"].filter(~pl.col("step").is_in(EXPENSE_STEPS), component=component)
+    having = pl.concat([tables.get(source, none)["segment"], moved["segment"]])
     valued = tables.get("risk_adjustment", none)["segment"]
     return segment.is_in(having.implode()) | ~segment.is_in(valued.implode())
 

@@ -19,6 +19,13 @@ from quarterclose.warehouse.runs import MANIFEST, Run, now
 from quarterclose.warehouse.store import code_version
 
 STUDY = "scenarios.duckdb"
+AS_CLOSED = {
+    "reserve": ("reserve", "gross"),
+    "liability": ("liability", "gross"),
+    "loss_component": ("loss_component", "gross"),
+    "net_liability": ("liability", "net"),
+    "result": ("profit", "net"),
+}
 
 
 def write_study(book: Book, run: Run, chosen: dict[str, Scenario], compared: Step) -> Path:
@@ -51,9 +58,11 @@ def write_study(book: Book, run: Run, chosen: dict[str, Scenario], compared: Ste
 
 
 def _require_same_base(scenarios: pl.DataFrame, headline: pl.DataFrame, run: Run) -> None:
-    whole = scenarios.filter(pl.col("segment").is_null(), scenario=BASE, basis="gross")
-    for name in ("reserve", "liability", "loss_component"):
-        now, then = whole.filter(figure=name)["base"].item(), headline[name][0] or 0.0
+    whole = scenarios.filter(pl.col("segment").is_null(), scenario=BASE)
+    for name, (figure, basis) in AS_CLOSED.items():
+        if name not in headline.columns or (then := headline[name][0]) is None:
+            continue
+        now = whole.filter(figure=figure, basis=basis)["base"].item() or 0.0
         if abs(now - then) > max(0.005, 1e-12 * abs(then)):
             raise InputError(
                 f"This release values run {run.id}'s {name} at {now:,.2f}, not {then:,.2f}, so its "

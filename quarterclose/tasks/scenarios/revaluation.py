@@ -1,6 +1,6 @@
 """One scenario: the shocked claims, markets and assumptions go through the close's own steps.
 
-The opening balances, the fitted models and the contracts' groups stay as they were.
+The opening balances, the fitted models and the contracts' groups and recognition stay as they were.
 """
 
 from dataclasses import replace
@@ -45,7 +45,9 @@ class Revaluation:
             self._roll_life(name)
         if self.scenario.curve and EXTERNAL in self.segments:
             inputs = self.start, base["check rows"], known, base.one("cut off", True)
-            self.rolled[EXTERNAL] = roll_external.fn(self.scope.of(EXTERNAL), *inputs)
+            self.rolled[EXTERNAL] = roll_external.fn(
+                self.scope.of(EXTERNAL), *inputs, unshocked=base["cut off"]
+            )
         rolled = list(self.rolled.values())
         if self.rolled == base.each("roll forward"):
             return rolled, base["journal"]
@@ -126,7 +128,9 @@ class Revaluation:
                 self.start,
                 self.measured[name],
             )
-            self.rolled[name] = roll_forward.fn(own, self.start, known, self.measured[name])
+            self.rolled[name] = roll_forward.fn(
+                own, self.start, known, self.measured[name], base.each("measure")[name]
+            )
 
     def _roll_life(self, name: str) -> None:
         base, scope = self.base, self.scope
@@ -188,6 +192,7 @@ def _with_claim(known: Step, name: str, shock: Shock, triangles: Step | None) ->
             paid=0.0,
             paid_before=0.0,
             case_reserve=shock.large_loss,
+            supposed=True,
         )
     )
     every = pl.concat([claims, claim], how="diagonal_relaxed")

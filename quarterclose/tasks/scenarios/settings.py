@@ -43,8 +43,9 @@ def non_life_settings(settings: Settings, segment: str, scenario: Scenario) -> S
         segments = {segment: SegmentSettings.model_validate(stressed)}
     except ValidationError:
         raise InputError("A scenario's expenses would take all the premium. Reduce them.") from None
+    lost = scenario.reinsurer_default
     treaties = [
-        each.model_copy(update={"default_risk": max(each.default_risk, scenario.reinsurer_default)})
+        each.model_copy(update={"default_risk": lost + each.default_risk * (1 - lost)})
         for each in settings.reinsurance
     ]
     return settings.model_copy(update={"segments": segments, "reinsurance": treaties})

@@ -14,6 +14,7 @@ from quarterclose.tasks.steps import Scope, Step, stack, step_task
 from quarterclose.warehouse.store import Note, Output, Stack
 
 ROLLED = ["groups", "balances", "movements", "analysis", "claims_position"]
+HEADLINE = {"reserve": "reserve", "loss_component": "loss_component", "profit": "result"}
 FIGURE = ["segment", "basis", "figure"]
 
 
@@ -31,13 +32,29 @@ def _run(scenario: Scenario, base: Base) -> Output:
     for name in ROLLED:
         if having := [step for step in rolled if name in step.tables]:
             tables[name] = stack(having, name).read()
-    figures = _figures(tables, headline(tables, posted.scope.as_of))
+    as_of = posted.scope.as_of
+    figures = _figures(tables, headline(tables, as_of), headline(tables | _data_held(base), as_of))
     # Stacked by scenario under the name `segment`, so its own goes by another until then.
     return Output({"figures": figures.rename({"segment": "part"})})
 
 
-def _figures(tables: dict[str, pl.DataFrame], headline: pl.DataFrame) -> pl.DataFrame:
-    """`FIGURE` and `amount`, for the whole book (null segment) and for each segment."""
+def _data_held(base: Base) -> dict[str, pl.DataFrame]:
+    """What the headline needs to tell a figure that the data cannot support."""
+    sources = {"remaining_coverage": "measure", "risk_adjustment": "measure"}
+    return {
+        name: stack(steps.values(), name).read()
+        for name, task in (sources | {"reserve_summary": "reserve"}).items()
+        if (steps := base.each(task))
+    }
+
+
+def _figures(
+    tables: dict[str, pl.DataFrame], booked: pl.DataFrame, headline: pl.DataFrame
+) -> pl.DataFrame:
+    """`FIGURE`, `amount` and `measured`, for the whole book (null segment) and each segment.
+
+    Profit is as `booked`, so that its change is known where the `headline` has no result.
+    """
     held = pl.col("group_id").is_in(tables["groups"].filter("held")["group_id"].implode())
 
     def total(table: str, column: str, *where: pl.Expr) -> pl.Expr:
@@ -65,7 +82,7 @@ def _figures(tables: dict[str, pl.DataFrame], headline: pl.DataFrame) -> pl.Data
         ),
         "loss_component": (given("loss_component"), total("balances", "closing", loss, held)),
         "profit": (
-            given("revenue") - given("service_expense") - given("finance_expense"),
+            pl.lit(booked["result"]).fill_null(0.0) - given("reinsurance_result"),
             given("reinsurance_result"),
         ),
     }
@@ -75,6 +92,7 @@ def _figures(tables: dict[str, pl.DataFrame], headline: pl.DataFrame) -> pl.Data
             basis=pl.lit(basis),
             figure=pl.lit(name),
             amount=amount.cast(pl.Float64).round(6),
+            measured=pl.col(HEADLINE.get(name, "liability")).is_not_null(),
         )
         for name, (gross, ceded) in gross_and_ceded.items()
         for basis, amount in (("gross", gross), ("net", gross + ceded))
@@ -112,8 +130,14 @@ def _compare(
         pl.DataFrame(descriptions, ["scenario", "description"], orient="row")
         .join(figures, on="scenario", maintain_order="left_right")
         .join(base, on=FIGURE, nulls_equal=True, maintain_order="left")
-        .select("scenario", "description", *FIGURE, "base", stressed="amount")
-        .with_columns(change=(pl.col("stressed") - pl.col("base")).round(6))
+        .select(
+            "scenario",
+            "description",
+            *FIGURE,
+            pl.when("measured").then(pl.col("base")),
+            stressed=pl.when("measured").then("amount"),
+            change=(pl.col("amount") - pl.col("base")).round(6),
+        )
     )
     moves = (pl.col("change") != 0).any().over("scenario") | (pl.col("scenario") == BASE)
     tables = {"scenarios": table.filter(moves)}

@@ -33,10 +33,10 @@ def choose(triangle: Triangle, settings: Reserving, strict: bool = True) -> Choi
     for each in settings.decisions:
         if each.lag and each.lag >= lags:
             if strict:
-                raise InputError(
-                    f"The decision '{each.reason}' names lag {each.lag}, but the last "
-                    "factor is from "
-                    f"lag {lags - 1}. Correct it, or set a tail."
+                raise _refusal(
+                    each,
+                    f"names lag {each.lag}, but the last factor is from lag {lags - 1}. "
+                    "Correct it, or set a tail.",
                 )
         elif blend := each.weights or (each.method and {each.method: 1.0}):
             rows = _rows(triangle, each.origins, each, strict)
@@ -105,11 +105,10 @@ def _rows(
     if labels is None:
         return list(range(len(triangle.origins)))
     if strict and (unknown := [each for each in labels if str(each) not in triangle.origins]):
-        raise InputError(
-            f"The decision '{decision.reason}' names origin {listing(unknown)}, but "
-            "the origins run "
-            f"from {triangle.origins[0]} to {triangle.origins[-1]}. Correct it, or limit the "
-            "decision with since and until."
+        raise _refusal(
+            decision,
+            f"names origin {listing(unknown)}, but the origins run from {triangle.origins[0]} to "
+            f"{triangle.origins[-1]}. Correct it, or limit the decision with since and until.",
         )
     return [triangle.origins.index(str(each)) for each in labels if str(each) in triangle.origins]
 
@@ -121,12 +120,17 @@ def _diagonal(triangle: Triangle, decision: Decision, strict: bool) -> np.ndarra
     hit = np.zeros(ends.shape, bool) if start is None else (ends >= start) & (ends < start + months)
     if strict and not (hit & ~np.isnan(triangle.paid[:, 1:])).any():
         example = period_label(int(triangle.origin_month[-1]) // 12 * 12, 12)
-        raise InputError(
-            f"The decision '{decision.reason}' excludes diagonal "
-            f"{decision.exclude_diagonal}, in which "
-            f"no link ratio ends. Name a calendar period of the triangle, such as {example}."
+        raise _refusal(
+            decision,
+            f"excludes diagonal {decision.exclude_diagonal}, in which no link ratio ends. "
+            f"Name a calendar period of the triangle, such as {example}.",
         )
     return hit
+
+
+def _refusal(decision: Decision, fault: str) -> InputError:
+    """A reason may name a claim, so it stays out of Prefect."""
+    return InputError(f"A decision {fault}", f"Its reason is '{decision.reason}'.")
 
 
 def describe(decisions: list[Decision]) -> pl.DataFrame:

@@ -58,7 +58,7 @@ def estimate_all(
         try:
             yield segment, _estimate(segment, chosen, automatic)
         except InputError as error:
-            raise InputError(f"Segment {segment.name}: {error}") from None
+            raise InputError(f"Segment {segment.name}: {error}", error.details) from None
 
 
 def _estimate(segment: Segment, choices: Choices, automatic: dict[str, Projection]) -> Estimate:

@@ -71,7 +71,6 @@ def summarise(scope: Scope, ingested: dict[str, Step], checked: Step, rolls_from
         summary,
         basis=basis,
         inflation=checked.table("inflation"),
-        stray_terms=checked.table("stray_terms"),
         **segment_rows(ingested, checked, name),
     )
 
@@ -84,9 +83,8 @@ def summary(basis: Basis, **tables: pl.DataFrame) -> Output:
     )
     receipts = tables.get("receipts")
     policies, received = _with_receipts(written, receipts, basis)
-    movements = _movements(
-        transactions, pl.concat([written.select(TERMS), tables["stray_terms"]]), basis
-    )
+    strays = tables["stray_terms"].with_columns(segment=segment)
+    movements = _movements(transactions, pl.concat([written.select(TERMS), strays]), basis)
     prices = PriceLevel.at(tables["inflation"], as_of, basis.future_inflation)
     claims = summarise_claims(movements, as_of, basis.rolls_from, prices)
     grain = basis.grain

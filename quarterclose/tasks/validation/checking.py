@@ -142,13 +142,17 @@ def _check_rows(
         linked = link_receipts(accounting["receipts"], policies).join(terms, on=CONTRACT)
         usable["receipts"] = altered["receipts_rows"] = linked.sort(pl.all())
     strays = claims.filter(pl.col("segment") != pl.col("policy_segment"))
+    # The policies that another segment's claims are tied to, under that segment.
+    stray_terms = (
+        policies.drop("segment")
+        .join(strays.select("policy_id", "segment").unique(), on="policy_id")
+        .select(TERMS)
+        .sort(TERMS)
+    )
     return Output(
         {
             **altered,
-            # The policies that another segment's claims are tied to.
-            "stray_terms": policies.join(strays, on="policy_id", how="semi")
-            .select(TERMS)
-            .sort(TERMS),
+            "stray_terms": stray_terms,
             "findings": pl.concat(findings),
             "activity": pl.concat(activity(name, rows[name], aside[name]) for name in AMOUNTS),
             "claim_ids": claims.select("claim_id"),
@@ -164,6 +168,7 @@ def _check_rows(
             "segments": segments.sort().to_list(),
             "triangle_months": triangles["lag_months"].max(),
             "parts": {name: part_digests(each) for name, each in usable.items() if name in tables},
+            "stray_parts": part_digests(stray_terms),
             "has_claims": "claims" in tables,
             "has_receipts": "receipts" in tables,
             "has_external": "external_groups" in tables,

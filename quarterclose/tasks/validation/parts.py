@@ -43,4 +43,8 @@ def segment_rows(ingested: dict[str, Step], checked: Step, segment: str) -> dict
         own = f"{name}_rows" in checked.tables
         whole = checked.table(f"{name}_rows") if own else ingested[name].table("rows")
         tables[name] = replace(whole, segment=segment, digest=digests.get(segment, digests[""]))
+    strays = checked.facts["stray_parts"]
+    tables["stray_terms"] = replace(
+        checked.table("stray_terms"), segment=segment, digest=strays.get(segment, strays[""])
+    )
     return tables

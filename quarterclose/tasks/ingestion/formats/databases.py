@@ -55,6 +55,15 @@ def read_database(run: Query, path: Path, label: str, request: Request) -> Sheet
                     f"or {request.setting('query')}. {did_you_mean(table or request.name, names)}"
                 )
             query = f"SELECT * FROM {quoted(found[0] or '')}"
-        return Sheet.from_table(label, run(path, query))
+        return Sheet.from_table(label, _rows(run, path, query, request))
     except InputError as error:
-        raise InputError(f"{label}: {error}") from None
+        raise InputError(f"{label}: {error}", error.details) from None
+
+
+def _rows(run: Query, path: Path, query: str, request: Request) -> pl.DataFrame:
+    """The database's own words may quote a record."""
+    try:
+        return run(path, query)
+    except InputError as error:
+        message = f"Its rows cannot be read. Check the file, and {request.setting('query')}."
+        raise InputError(message, str(error)) from None
