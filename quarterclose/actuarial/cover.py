@@ -69,16 +69,19 @@ def earned_by_period(
         pl.max_horizontal(INCEPTION, first_day(start)),
         pl.min_horizontal(COVER_END, last_day(start + months - 1)),
     )
+    terms = policies.select(
+        *by,
+        INCEPTION,
+        "term_start",
+        cover_end=pl.min_horizontal(COVER_END, pl.lit(as_of)),
+        daily=amount / TERM_DAYS,
+    ).filter(INCEPTION <= COVER_END)
+    one_each = len(by) == 1 and terms[by[0]].is_sorted() and terms[by[0]].is_unique().all()
+    if not one_each:
+        # Many policies share their dates, so they are added up before they are spread.
+        terms = terms.group_by(pl.exclude("daily"), maintain_order=True).sum()
     rows = (
-        policies.select(
-            *by,
-            INCEPTION,
-            "term_start",
-            cover_end=pl.min_horizontal(COVER_END, pl.lit(as_of)),
-            daily=amount / TERM_DAYS,
-        )
-        .filter(INCEPTION <= COVER_END)
-        .with_columns(month=pl.int_ranges(first, last + 1, months))
+        terms.with_columns(month=pl.int_ranges(first, last + 1, months))
         .explode("month")
         .with_columns(
             earned=pl.col("daily") * covered,
@@ -88,12 +91,8 @@ def earned_by_period(
         )
     )
     key = [*by, "origin_month", "month"]
-    if (
-        len(by) == 1
-        and policies[by[0]].is_sorted()
-        and policies[by[0]].n_unique() == policies.height
-    ):
-        return rows.select(*key, "earned")  # There is nothing to add up.
+    if one_each:
+        return rows.select(*key, "earned")
     return rows.group_by(key).agg(pl.col("earned").sum()).sort(key)
 
 

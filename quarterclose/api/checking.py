@@ -16,6 +16,7 @@ from quarterclose.tasks.reporting.results import note_table, step_tables
 from quarterclose.tasks.reporting.text import write_csv
 from quarterclose.tasks.steps import Scope
 from quarterclose.tasks.validation.checking import check_rows
+from quarterclose.tasks.validation.period import check_period
 from quarterclose.tasks.validation.task import validate
 from quarterclose.tasks.validation.verdict import write_data_docs
 from quarterclose.warehouse.book import Book
@@ -56,10 +57,11 @@ def check(book: str | Path, as_of: str | date | None = None) -> Check:
             opens = months_before(day, months)
             if previous := opening_run(Catalogue(folder), day, months):
                 opened = open_from.fn(scope, previous.id)
-        validated = validate.fn(scope, ingested, checked, opens, opened)
+        dated = check_period.fn(scope, ingested, checked, opens, opened)
+        validated = validate.fn(scope, ingested, dated)
         if validated.facts["passed"]:
             require_known_segments(settings, checked.facts["segments"])
-        tables = step_tables([*ingested.values(), validated])
+        tables = step_tables([*ingested.values(), dated, validated])
         target = folder.root / "last_check"
         remove(target)
         with staged(target) as draft:

@@ -16,6 +16,7 @@ from quarterclose.tasks.life.study import SOLVENCY, VIEWS, Study, view
 from quarterclose.tasks.life.terms import Terms
 from quarterclose.tasks.steps import Scope, progress
 from quarterclose.tasks.validation.checking import check_rows
+from quarterclose.tasks.validation.period import check_period
 from quarterclose.tasks.validation.task import validate
 from quarterclose.tasks.validation.verdict import require_pass
 from quarterclose.warehouse.book import Book
@@ -41,7 +42,8 @@ def project(
         wanted = found.keys() & {*LIFE, "yield_curve"}
         ingested = {name: ingest.fn(scope, name, found[name]) for name in sorted(wanted)}
         checked = check_rows.fn(scope, ingested)
-        require_pass(validate.fn(scope, ingested, checked, None, None))
+        undated = check_period.fn(scope, ingested, checked, None, None)
+        require_pass(validate.fn(scope, ingested, undated))
         tables = {name: checked.table(name).read() for name in (*LIFE, "yield_curve")}
     latest = tables["life_policies"].select(pl.col("valuation_date").max()).item()
     day = as_of or latest or settings.life.durations_at or months_before(date.today(), 1)

@@ -61,6 +61,8 @@ def main() -> None:
     logging.raiseExceptions = False
     # Segments train side by side, and threads that spin while they wait would starve each other.
     os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+    # Polars gives memory back within a second, and then pays to fault it in again.
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,muzzy_decay_ms:0")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")

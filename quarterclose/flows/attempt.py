@@ -1,6 +1,7 @@
 """One attempt at valuing a book: the tasks it has submitted, to Prefect or in line."""
 
 import time
+from collections.abc import Iterable
 from concurrent import futures
 from typing import Any, cast
 
@@ -49,6 +50,15 @@ class Attempt:
         """Wait for every step. Steps are in dependency order, so the first failure is the cause."""
         results = [future.result() for future in self.futures]
         return self._given + [result for result in results if isinstance(result, Step)]
+
+    def wait_for(self, futures: Iterable[Future]) -> None:
+        """If any of these fails, raise the first failure, which a task waiting on it would hide."""
+        try:
+            for future in futures:
+                future.result()
+        except Exception:
+            self.steps()
+            raise
 
     def finished_steps(self) -> list[Step]:
         """Wait for every step, and leave out those that failed."""

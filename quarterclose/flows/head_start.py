@@ -1,6 +1,7 @@
 """What a close can do while its embedded server starts, which takes seconds on one core."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from datetime import date
 from importlib import import_module
@@ -12,7 +13,7 @@ from quarterclose.tasks.ingestion.task import read_ahead
 from quarterclose.tasks.steps import Scope
 from quarterclose.warehouse.book import Book
 from quarterclose.warehouse.files import remembering_digests
-from quarterclose.warehouse.runs import Catalogue
+from quarterclose.warehouse.runs import Catalogue, Run
 from quarterclose.warehouse.store import Store
 
 
@@ -20,13 +21,25 @@ from quarterclose.warehouse.store import Store
 def head_start(book: Book, as_of: date) -> Iterator[None]:
     settings, found = preflight(book, as_of)
     local = {} if settings.operations.cluster else found
-    with remembering_digests(), read_ahead(Scope(book, settings, as_of), local) as is_new:
-        earlier = Catalogue(book).of_period(as_of)[-1:]
-        if is_new or not earlier:
-            import_module("quarterclose.tasks.validation.judge")
+    earlier = Catalogue(book).of_period(as_of)
+    with remembering_digests(), ThreadPoolExecutor(1) as pool:
+        # Reading a large extract leaves part of a core idle.
+        if earlier:
+            prepared = pool.submit(_check_steps, book, earlier[-1])
         else:
-            # Most of the last run's steps are about to be checked and reused.
-            with suppress(InputError):
-                for key in Published.of(earlier[0]).read("steps")["key"]:
-                    Store(book.store).find(key)
-        yield
+            import_module("pandas")  # Both threads need it, and must not import it at once.
+            prepared = pool.submit(_import_judge)
+        with read_ahead(Scope(book, settings, as_of), local):
+            prepared.result()
+            yield
+
+
+def _check_steps(book: Book, earlier: Run) -> None:
+    """Most of them, its verdict included, are about to be checked and reused."""
+    with suppress(InputError):
+        for key in Published.of(earlier).read("steps")["key"]:
+            Store(book.store).find(key)
+
+
+def _import_judge() -> None:
+    import_module("quarterclose.tasks.validation.judge")

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import date
+from functools import partial
 
 from quarterclose.actuarial.periods import months_before
 from quarterclose.errors import InputError
 from quarterclose.flows.attempt import Attempt, Future
 from quarterclose.flows.preflight import period_months
-from quarterclose.flows.valuation import roll_segments, value_segments
+from quarterclose.flows.valuation import UP_TO_PRICES, Valuation, roll_segments
 from quarterclose.tasks.ifrs17.carrying import Start, published_start
 from quarterclose.tasks.ifrs17.ledger import journal
 from quarterclose.tasks.ifrs17.opening import open_from
@@ -16,6 +17,7 @@ from quarterclose.tasks.steps import Scope, Step
 from quarterclose.tasks.triangles.known import cut_off
 from quarterclose.tasks.triangles.summary import summarise
 from quarterclose.tasks.validation.checking import check_rows
+from quarterclose.tasks.validation.period import check_period
 from quarterclose.tasks.validation.task import validate
 from quarterclose.warehouse.runs import Run
 
@@ -41,43 +43,63 @@ def value_period(
 
     attempt.reached(0.25, "Validating")
     opened = submit(open_from, scope, previous.id) if previous else None
-    validated = submit(validate, scope, ingested, checked, opens, opened)
+    dated = submit(check_period, scope, ingested, checked, opens, opened)
+    validated = submit(validate, scope, ingested, dated)
     attempt.steps()
     judge(validated.result(), shape["segments"])
 
     attempt.reached(0.3, "Valuing")
+    # A first close values its opening too. The two dates go side by side until the measurement.
+    dates = [(scope, opens, published_start(opened.result()) if opened else Start(opens, {}))]
+    if not opened:
+        before = months_before(opens, months)
+        dates.insert(0, (replace(scope, as_of=opens, opening=True), before, Start(before, {})))
+    valuations = _known_at(attempt, dates, ingested, checked, validated)
+    for stage in UP_TO_PRICES:
+        for valuation in valuations:
+            stage(valuation)
 
-    def known_at(at: Scope, period_opens: date, start: Start) -> Future:
-        names = sorted({name for parts in shape["parts"].values() for name in parts} - {""})
-        summaries = {
-            name: submit(summarise, at.of(name), ingested, checked, start.day, wait_for=[validated])
-            for name in names
-        }
-        attempt.steps()
-        return submit(
-            cut_off, at, checked, summaries, period_opens, list(start.steps), wait_for=[validated]
-        )
-
+    closing, start = valuations[-1], dates[-1][2]
+    known = closing.known
     if opened:
-        start, sources, known_then = published_start(opened.result()), [opened], None
-        known = known_at(scope, opens, start)
+        sources, known_then = [opened], None
+        closing.underwrite()
     else:
-        known = known_at(scope, opens, Start(opens, {}))
-        then, before = replace(scope, as_of=opens, opening=True), months_before(opens, months)
-        known_then = known_at(then, before, Start(before, {}))
-        opening = value_segments(attempt, then, known_then, Start(before, {}), []).measured
-        attempt.steps()
-        start, sources = (
-            Start(opens, {name: each.result() for name, each in opening.items()}),
-            list(opening.values()),
-        )
+        opening = valuations[0]
+        opening.measure(dates[0][2], [])
+        closing.underwrite()
+        sources, known_then = list(opening.measured.values()), opening.known
+        attempt.wait_for(sources)
+        start = Start(opens, {name: each.result() for name, each in opening.measured.items()})
 
-    closing = value_segments(attempt, scope, known, start, sources)
-    attempt.reached(0.7, "Pricing, measuring and rolling forward")
+    attempt.reached(0.7, "Measuring and rolling forward")
+    closing.measure(start, sources)
     rolled = roll_segments(attempt, scope, checked, known, known_then, start, sources, closing)
     if not rolled:
         raise InputError(f"Nothing in the data is dated on or before {scope.as_of}. Check --as-of.")
     reserved, measured = list(closing.reserved.values()), list(closing.measured.values())
-    return submit(
-        journal, scope, validated, known, reserved, measured, rolled, opened, start.resumes
-    )
+    return submit(journal, scope, dated, known, reserved, measured, rolled, opened, start.resumes)
+
+
+def _known_at(
+    attempt: Attempt,
+    dates: list[tuple[Scope, date, Start]],
+    ingested: Mapping[str, Future | Step],
+    checked: Future,
+    validated: Future,
+) -> list[Valuation]:
+    """Cut the data off at each date, which comes with its period's opening and its start."""
+    submit = partial(attempt.submit, wait_for=[validated])
+    parts = checked.result().facts["parts"].values()
+    names = sorted({name for each in parts for name in each} - {""})
+    summaries = [
+        {name: submit(summarise, at.of(name), ingested, checked, start.day) for name in names}
+        for at, _, start in dates
+    ]
+    attempt.steps()
+    known = [
+        submit(cut_off, at, checked, own, opens, list(start.steps))
+        for (at, opens, start), own in zip(dates, summaries, strict=True)
+    ]
+    attempt.steps()
+    return [Valuation(attempt, at, each) for (at, _, _), each in zip(dates, known, strict=True)]

@@ -1,7 +1,8 @@
 """The part of the close that values a book at one date."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from typing import Any
+
+from prefect import Task
 
 from quarterclose.flows.attempt import Attempt, Future
 from quarterclose.flows.life import roll_products
@@ -16,76 +17,101 @@ from quarterclose.tasks.scoring.premiums import price
 from quarterclose.tasks.scoring.reserves import reserve
 from quarterclose.tasks.scoring.underwriting import underwrite
 from quarterclose.tasks.steps import Scope
-from quarterclose.tasks.training.losses import losses as develop
+from quarterclose.tasks.training.losses import losses
 from quarterclose.tasks.training.task import train
 from quarterclose.tasks.triangles.task import build_triangles, line_of
 
 
-@dataclass
-class Valued:
-    reserved: dict[str, Future] = field(default_factory=dict)
-    measured: dict[str, Future] = field(default_factory=dict)
+class Valuation:
+    """Each segment's stages, as far as its data supports them. Call them in order.
 
+    A stage is submitted for every segment before the next, as a task that waits holds a thread.
+    """
 
-def value_segments(
-    attempt: Attempt,
-    scope: Scope,
-    known: Future,
-    start: Start,
-    after: list[Future],
-) -> Valued:
-    """Run, for each segment, every stage that its data supports. `after` gave the `start`."""
-    submit: Callable[..., Future] = attempt.submit
-    facts = known.result().facts
-    policies, claims = set(facts["with_policies"]), set(facts["with_claims"])
-    losses = claims | set(facts["with_triangles"])
-    # New business with no claim yet is reserved on its prior, if it has one.
-    losses |= {
-        name
-        for name in policies
-        if facts["has_claims"] and scope.of(name).own.reserving.expected_loss_ratio
-    }
-    valued = Valued()
-    built = {name: submit(build_triangles, scope.of(name), known) for name in sorted(losses)}
-    lines: dict[str | None, list[str]] = {}
-    for name in built:
-        lines.setdefault(line_of(scope.of(name), known.result()), []).append(name)
-    pooled: dict[str, Future] = {}
-    for line, names in lines.items():
-        if line is not None and len(names) > 1:
-            pooled |= dict.fromkeys(
-                names, submit(pool, scope, line, known, [built[name] for name in names])
+    def __init__(self, attempt: Attempt, scope: Scope, known: Future) -> None:
+        self.attempt, self.scope, self.known = attempt, scope, known
+        self.facts = known.result().facts
+        self.built: dict[str, Future] = {}
+        self.reserved: dict[str, Future] = {}
+        self.developed: dict[str, Future] = {}
+        self.trained: dict[str, Future] = {}
+        self.priced: dict[str, Future] = {}
+        self.measured: dict[str, Future] = {}
+        self.risk: Future | None = None
+
+    def _submit(self, task: Task[..., Any], name: str, *inputs: Any, **options: Any) -> Future:
+        return self.attempt.submit(task, self.scope.of(name), self.known, *inputs, **options)
+
+    def build(self) -> None:
+        facts = self.facts
+        names = {*facts["with_claims"], *facts["with_triangles"]}
+        # New business with no claim yet is reserved on its prior, if it has one.
+        names |= {
+            name
+            for name in facts["with_policies"]
+            if facts["has_claims"] and self.scope.of(name).own.reserving.expected_loss_ratio
+        }
+        self.built = {name: self._submit(build_triangles, name) for name in sorted(names)}
+
+    def reserve(self) -> None:
+        lines: dict[str | None, list[str]] = {}
+        for name in self.built:
+            lines.setdefault(line_of(self.scope.of(name), self.known.result()), []).append(name)
+        pooled: dict[str, Future] = {}
+        for line, names in lines.items():
+            if line is not None and len(names) > 1:
+                members = [self.built[name] for name in names]
+                step = self.attempt.submit(pool, self.scope, line, self.known, members)
+                pooled |= dict.fromkeys(names, step)
+        self.reserved = {
+            name: self._submit(reserve, name, triangles, pooled.get(name))
+            for name, triangles in self.built.items()
+        }
+
+    def develop(self) -> None:
+        self.developed = {
+            name: self._submit(losses, name, self.built[name], self.reserved[name])
+            for name in sorted({*self.facts["with_policies"]} & {*self.facts["with_claims"]})
+        }
+        if reserves := list(self.reserved.values()):
+            self.risk = self.attempt.submit(aggregate, self.scope, self.known, reserves)
+
+    def train(self) -> None:
+        self.attempt.wait_for(self.developed.values())
+        self.trained = {
+            name: self._submit(train, name, each)
+            for name, each in self.developed.items()
+            if each.result().facts["trainable"]
+        }
+
+    def price(self) -> None:
+        self.priced = {
+            name: self._submit(price, name, self.reserved.get(name), self.trained.get(name))
+            for name in sorted({*self.facts["with_policies"], *self.facts["with_ahead"]})
+        }
+
+    def underwrite(self) -> None:
+        for name in self.trained:
+            self._submit(underwrite, name, self.developed[name], self.priced[name])
+
+    def measure(self, start: Start, after: list[Future]) -> None:
+        """`after` gave the `start`."""
+        # A segment that has left the data is still measured, at nil, to release its balances.
+        carried = set(start.steps) - {EXTERNAL, *start.life_products}
+        for name in sorted({*self.priced, *self.built, *carried}):
+            parts = self.built.get(name), self.reserved.get(name), self.priced.get(name)
+            self.measured[name] = self._submit(
+                measure, name, *parts, self.risk, start, wait_for=after
             )
-    # A stage is submitted for every segment before the next, as a task that waits holds a thread.
-    reserved = valued.reserved = {
-        name: submit(reserve, scope.of(name), known, triangles, pooled.get(name))
-        for name, triangles in built.items()
-    }
-    developed = {
-        name: submit(develop, scope.of(name), known, built[name], reserved[name])
-        for name in sorted(policies & claims)
-    }
-    risk = submit(aggregate, scope, known, list(reserved.values())) if built else None
-    attempt.steps()  # Raises the first failure, which a task waiting on it would hide.
-    trained = {
-        name: submit(train, scope.of(name), known, each)
-        for name, each in developed.items()
-        if each.result().facts["trainable"]
-    }
-    policies |= set(facts["with_ahead"])
-    priced = {
-        name: submit(price, scope.of(name), known, reserved.get(name), trained.get(name))
-        for name in sorted(policies)
-    }
-    # A segment that has left the data is still measured, at nil, to release its balances.
-    for name in sorted(policies | losses | (set(start.steps) - {EXTERNAL, *start.life_products})):
-        parts = built.get(name), reserved.get(name), priced.get(name)
-        valued.measured[name] = submit(
-            measure, scope.of(name), known, *parts, risk, start, wait_for=after
-        )
-    for name in [] if scope.opening else trained:
-        submit(underwrite, scope.of(name), known, developed[name], priced[name])
-    return valued
+
+
+UP_TO_PRICES = [
+    Valuation.build,
+    Valuation.reserve,
+    Valuation.develop,
+    Valuation.train,
+    Valuation.price,
+]
 
 
 def roll_segments(
@@ -96,7 +122,7 @@ def roll_segments(
     known_then: Future | None,
     start: Start,
     after: list[Future],
-    valued: Valued,
+    valued: Valuation,
 ) -> list[Future]:
     """Roll every group forward. `known_then` is a first close's cut-off at its opening date."""
     rolled = [

@@ -191,7 +191,7 @@ def test_re_sorted_rows_change_nothing_after_the_cut_off(book):
         "ingest claims",
         "ingest triangles",
         "check rows",
-        "validate",
+        "check period",
         "cut off",
     }
     assert "ingest claims" in computed <= reading

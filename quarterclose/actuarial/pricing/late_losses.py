@@ -215,9 +215,12 @@ def _fit(
     penalty = np.r_[0.0, np.full(len(prior) - 1, dispersion / PRIOR_DEVIATION**2)]
     beta = prior.copy()
     beta[0] -= np.log(base @ np.exp(x @ beta))
+    move = np.ones(1)
     for _ in range(30):
         mean = base * np.exp(x @ beta)
-        curvature = (x.T @ (x * mean[:, None])).toarray() + np.diag(penalty)
+        # The curvature is the costly part, and a small move hardly changes it.
+        if abs(move).max() > 0.1:
+            curvature = (x.T @ (x * mean[:, None])).toarray() + np.diag(penalty)
         move = np.linalg.solve(curvature, x.T @ (y - mean) - penalty * (beta - prior))
         beta += move / max(abs(move).max(), 1.0)
         if abs(move).max() < 1e-4:

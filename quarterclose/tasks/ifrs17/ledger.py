@@ -29,7 +29,7 @@ def _stacked(steps: list[Step], name: str) -> Stack | None:
 @step_task("journal")
 def journal(
     scope: Scope,
-    validated: Step,
+    checked: Step,
     known: Step,
     reserved: list[Step],
     measured: list[Step],
@@ -41,7 +41,7 @@ def journal(
         **{name: _stacked(rolled, name) for name in ROLLED},
         **{name: _stacked(measured, name) for name in ("incurred_claims", "remaining_coverage")},
         "reserve_summary": _stacked(reserved, "reserve_summary"),
-        "reconciliation": validated.table("reconciliation"),
+        "reconciliation": checked.table("reconciliation"),
         "used": known.table("used"),
         "totals": known.table("totals"),
         **{

@@ -2,9 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from importlib import import_module
 from pathlib import Path
-from threading import Thread
 
 import polars as pl
 
@@ -24,8 +22,6 @@ from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.files import sha256
 from quarterclose.warehouse.runs import Run
 from quarterclose.warehouse.store import Output, Store, content_key, digest
-
-SLOW_WRITE_ROWS = 2_000_000
 
 
 class Extract:
@@ -64,8 +60,8 @@ _ahead: dict[str, Step] = {}
 
 
 @contextmanager
-def read_ahead(scope: Scope, found: dict[str, Found]) -> Iterator[bool]:
-    """Ingest before the flow has begun, and say whether anything was new.
+def read_ahead(scope: Scope, found: dict[str, Found]) -> Iterator[None]:
+    """Ingest before the flow has begun.
 
     A failure is left for the task to meet again, where it is recorded.
     """
@@ -74,7 +70,7 @@ def read_ahead(scope: Scope, found: dict[str, Found]) -> Iterator[bool]:
             for name, files in found.items():
                 if (step := _step(scope, name, files)).status == "computed":
                     _ahead[step.key] = step
-        yield bool(_ahead)
+        yield
     finally:
         _ahead.clear()
 
@@ -112,9 +108,6 @@ def _ingest(
     else:
         reading = read_source(request, extract.files)
     extract.require_unchanged()
-    if reading.rows.height > SLOW_WRITE_ROWS:
-        # The write leaves a core idle for about as long as the judge takes to import.
-        Thread(target=import_module, args=["quarterclose.tasks.validation.judge"]).start()
     return Output(
         {"rows": reading.rows, "faults": reading.faults, "columns": reading.mapping, **applied},
         reading.notes,

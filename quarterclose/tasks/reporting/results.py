@@ -19,7 +19,8 @@ from quarterclose.warehouse.store import Note, Stack, Table
 
 # The tables that each task contributes.
 PUBLISHED = {
-    "validate": ["validation", "findings", "rejected_rows", "reconciliation", "activity"],
+    "validate": ["validation", "findings", "rejected_rows"],
+    "check period": ["reconciliation", "activity"],
     "summarise": ["records"],
     "triangles": ["triangles"],
     "reserve": [

@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -58,12 +59,12 @@ def report(
     tables |= audit_tables(manifest, steps, tables, earlier)
     for opened in (step for step in steps if step.task == "open"):
         tables["previous_headline"] = opened.table("headline").read()
-    with _run_folder(folder, manifest, steps) as draft:
+    with _run_folder(folder, manifest, steps) as draft, ThreadPoolExecutor(1) as pool:
         if same:
             shutil.copyfile(same.run.database, draft / DATABASE)
-        write_tables(
-            draft / DATABASE, {name: tables[name] for name in tables if name not in kept}, kept
-        )
+        # DuckDB writes on one core, and the pack is drawn on another.
+        written = {name: tables[name].clone() for name in tables if name not in kept}
+        stored = pool.submit(write_tables, draft / DATABASE, written, kept)
         for name in tables.keys() & {"journal", "restatement_journal"}:
             journal = tables[name].with_columns(as_of=pl.lit(manifest["as_of"]))
             if manifest["simulated"]:
@@ -71,6 +72,7 @@ def report(
             write_csv(journal, draft / f"{name}.csv")
         write_workbook(draft / "close.xlsx", manifest, tables)
         write_page(draft / "report.html", manifest, tables)
+        stored.result()
     progress.info("report: written")
 
 

@@ -53,7 +53,7 @@ class Revaluation:
             return rolled, base["journal"]
         parts = list(self.reserved.values()), list(self.measured.values()), rolled
         return rolled, journal.fn(
-            self.scope, base["validate"], known, *parts, base.one("open"), self.start.resumes
+            self.scope, base["check period"], known, *parts, base.one("open"), self.start.resumes
         )
 
     def _on_curve(self, known: Step) -> Step:

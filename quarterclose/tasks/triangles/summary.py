@@ -43,6 +43,7 @@ class Basis:
     cap: float | None = None
     gross: bool = False
     future_inflation: float | None = None
+    is_opening: bool = False
 
 
 def grain_of(settings: Settings) -> Grain:
@@ -65,6 +66,7 @@ def summarise(scope: Scope, ingested: dict[str, Step], checked: Step, rolls_from
         own.reserving.large_loss,
         own.reserving.recoveries == "apart",
         scope.settings.economy.future_inflation,
+        scope.opening,
     )
     return scope.run(
         "summarise",
@@ -106,7 +108,7 @@ def summary(basis: Basis, **tables: pl.DataFrame) -> Output:
         ),
         "increments": period_increments(movements, grain),
         "event_increments": period_increments(by_event, grain.by_event),
-        "records": _records(policies, claims),
+        "records": RECORDS.to_frame() if basis.is_opening else _records(policies, claims),
         "used": used_rows(used),
         "totals": paid.collect()
         .with_columns(premium=pl.lit(received, pl.Float64))

@@ -1,0 +1,105 @@
+"""The rules on a period and its history, and the totals that a close is reconciled to."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import polars as pl
+
+from quarterclose.settings.validation import Validation
+from quarterclose.tasks.ingestion.schemas import AMOUNTS
+from quarterclose.tasks.steps import Scope, Step, step_task
+from quarterclose.tasks.validation import date_rules, history_rules
+from quarterclose.tasks.validation.activity import reconcile, used
+from quarterclose.tasks.validation.findings import collect
+from quarterclose.tasks.validation.rules import RECORDS
+from quarterclose.tasks.validation.triangle_rules import diagonal_rule
+from quarterclose.warehouse.store import Output
+
+# Rules that need a valuation date, and those that need a previous close too.
+DATED = ["diagonal", "curve_date", "stale_extract", "volume", "mix"]
+HISTORICAL = ["history", "vanished"]
+
+
+@step_task("check period")
+def check_period(
+    scope: Scope, ingested: dict[str, Step], checked: Step, opens: date | None, opened: Step | None
+) -> Step:
+    """With no opening date, only the rules that need no date are run."""
+    tables = {
+        name: checked.table(name)
+        for name in ("findings", "activity", "triangles", "yield_curve", "inflation")
+    }
+    if opened:
+        tables |= {f"previous_{name}": opened.table(name) for name in ("activity", "records")}
+        tables["claim_ids"] = checked.table("claim_ids")
+        if "policies" in ingested:
+            tables["policy_ids"] = ingested["policies"].table("rows").only("policy_id")
+    return scope.run(
+        "check period",
+        _check,
+        read=[(name, step.facts["rows"], step.facts["amount"]) for name, step in ingested.items()],
+        period=opens and (opens, scope.as_of),
+        settings=scope.settings.validation,
+        **tables,
+    )
+
+
+def _check(
+    read: list[tuple[str, int, float | None]],
+    period: tuple[date, date] | None,
+    settings: Validation,
+    **tables: pl.DataFrame,
+) -> Output:
+    as_of, sources = period and period[1], [name for name, _, _ in read]
+    dated = _period_findings(tables, sources, *period, settings) if period else []
+    schema = {"source": pl.String, "rows": pl.Int64, "amount": pl.Float64}
+    totals = pl.DataFrame(read, schema, orient="row").filter(pl.col("source").is_in(list(AMOUNTS)))
+    skipped = DATED * (not period) + HISTORICAL * ("previous_activity" not in tables)
+    return Output(
+        {
+            "findings": pl.concat([tables["findings"], *dated]),
+            "reconciliation": reconcile(totals, tables["activity"], as_of),
+            "activity": used(tables["activity"], as_of),
+        },
+        facts={"skipped": skipped},
+    )
+
+
+def _period_findings(
+    tables: dict[str, pl.DataFrame],
+    sources: list[str],
+    opens: date,
+    as_of: date,
+    settings: Validation,
+) -> Iterator[pl.DataFrame]:
+    known = {name: used(tables["activity"], as_of).filter(source=name) for name in AMOUNTS}
+    previous = tables.get("previous_activity")
+    # A first close also values the book at its opening date.
+    for day in [as_of, opens] if previous is None else [as_of]:
+        yield collect("triangles", diagonal_rule(tables["triangles"], day))
+        if "yield_curve" in sources:
+            yield collect("yield_curve", date_rules.curve_date_rule(tables["yield_curve"], day))
+    if "inflation" in sources:
+        yield collect(
+            "inflation", date_rules.index_reach_rule(tables["inflation"], known["claims"], as_of)
+        )
+    yield collect("claims", date_rules.stale_extract_rule(known["claims"], opens, as_of))
+    for name in RECORDS:
+        yield collect(name, date_rules.jump_rules(known[name], opens, as_of, settings))
+    if previous is None:
+        return
+    for name in (each for each in AMOUNTS if each in sources):
+        yield collect(
+            name, history_rules.history_rule(previous.filter(source=name), known[name], opens)
+        )
+    records = tables["previous_records"]
+    for name, noun in (("claims", "claim"), ("policies", "policy")):
+        if name in sources:
+            ids = tables[f"{noun}_ids"].to_series()
+            yield collect(
+                name, history_rules.vanished_records(noun, records.filter(source=name), ids)
+            )
+    losses = pl.col("source") != "policies"
+    remaining = tables["activity"].filter(losses)["segment"]
+    source = "triangles" if "triangles" in sources else "claims"
+    yield collect(source, history_rules.vanished_segments(previous.filter(losses), remaining))
