@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from quarterclose.api.explaining import explain
     from quarterclose.api.exploring import explore
     from quarterclose.api.ifrs17 import RollForward, roll_forward
-    from quarterclose.api.lapses import LapseStudy, MonthlySeries, lapse, lapse_study
+    from quarterclose.api.lapse_study import LapseStudy, MonthlySeries
+    from quarterclose.api.lapses import lapse, lapse_study
     from quarterclose.api.life import project
     from quarterclose.api.models import promote, quote, train
     from quarterclose.api.new_book import init
@@ -73,7 +74,8 @@ _MODULES = {
     "explaining": "explain",
     "exploring": "explore",
     "ifrs17": "RollForward roll_forward",
-    "lapses": "LapseStudy MonthlySeries lapse lapse_study",
+    "lapse_study": "LapseStudy MonthlySeries",
+    "lapses": "lapse lapse_study",
     "life": "project",
     "models": "promote quote train",
     "new_book": "init",

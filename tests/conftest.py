@@ -3,17 +3,28 @@ import shutil
 from contextlib import nullcontext
 from importlib import import_module
 
+import polars as pl
 import pytest
 from hypothesis import settings
 
 import quarterclose
 from quarterclose.flows import server
 from quarterclose.flows.connection import flush, using_api
+from quarterclose.tasks.validation import task as validation
+from quarterclose.warehouse.store import content_key, digest
 
 # As the command line sets it: two workers would otherwise spin against each other.
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+# Prefect has read it by now, and a command that a test starts must choose its own.
+os.environ.pop("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL")
+SLOWEST = ["test_servers.py", "test_sample_book.py", "test_eight_quarters.py", "test_faults.py"]
+
+
+def pytest_collection_modifyitems(items):
+    """Long files go first, so that the workers end together."""
+    items.sort(key=lambda item: (item.path.name not in SLOWEST, "close" not in item.path.parts))
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -30,7 +41,8 @@ def _shared_server(tmp_path_factory):
     with server.started(tmp_path_factory.mktemp("prefect")) as running:
         running.wait()
         yield running.api_url
-        flush()
+        with using_api(running.api_url):
+            flush()
 
 
 @pytest.fixture(scope="module")
@@ -41,11 +53,29 @@ def prefect_api(_shared_server):
         yield _shared_server
 
 
+@pytest.fixture(scope="session")
+def _remembered_verdicts():
+    """Great Expectations takes a third of a small close, and most books have the same findings."""
+    judge, verdicts = validation._validate, {}
+
+    def remembered(**inputs):
+        digests = {
+            name: digest(each) if isinstance(each, pl.DataFrame) else each
+            for name, each in inputs.items()
+        }
+        if (key := content_key("validate", digests)) not in verdicts:
+            verdicts[key] = judge(**inputs)
+        return verdicts[key]
+
+    return remembered
+
+
 @pytest.fixture(scope="module")
-def in_line():
+def in_line(_remembered_verdicts):
     """Closes call their tasks directly, for tests of figures: the server takes most of the time."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("quarterclose.flows.connection.connected", lambda *_: nullcontext())
+        patch.setattr(validation, "_validate", _remembered_verdicts)
         for name in ("close", "scenarios"):
             flow = import_module(f"quarterclose.flows.{name}")
             patch.setattr(flow, name, getattr(flow, name).fn)

@@ -76,6 +76,19 @@ class Shock:
         ]
         return pl.concat(every, how="vertical_relaxed").filter(AMOUNT != 0)
 
+    def claims(self, claims: pl.DataFrame, flows: pl.DataFrame) -> pl.DataFrame:
+        """Known claims, for treaties to respond to. `flows` are the payments before the shock.
+
+        A case reserve rises as its origin's payments do.
+        """
+        weight = AMOUNT.abs()
+        prices = (1 + self.growth) ** years_after(pl.col("payment_date"), self.as_of)
+        rises = flows.group_by("origin_month").agg(
+            rise=((weight * prices).sum() / weight.sum()).fill_nan(1.0)
+        )
+        rise = pl.col("origin_month").replace_strict(*rises, default=1.0, return_dtype=pl.Float64)
+        return claims.with_columns(pl.col("case_reserve") * rise * (1 + self.severity))
+
     def claim_costs(self, policies: pl.DataFrame, pattern: pl.DataFrame | None) -> pl.Series:
         """Each policy's expected claims over the base's, for an accident midway through the cover
         that is left."""

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterable
 from concurrent import futures
+from contextlib import suppress
 from typing import Any, cast
 
 from prefect import Task, get_client, get_run_logger
@@ -34,6 +35,8 @@ class Attempt:
             options.pop("wait_for", None)
             future = _finished(task.fn(*map(_resolved, arguments), **_resolved(options)))
         else:
+            # Otherwise Prefect asks its server about each unfinished input, and holds a thread.
+            self.wait_for(_futures_in([arguments, options]))
             future = task.submit(*arguments, **options)
         self.futures.append(future)
         return future
@@ -52,7 +55,7 @@ class Attempt:
         return self._given + [result for result in results if isinstance(result, Step)]
 
     def wait_for(self, futures: Iterable[Future]) -> None:
-        """If any of these fails, raise the first failure, which a task waiting on it would hide."""
+        """If any of these fails, raise the first failure of all, which is the cause."""
         try:
             for future in futures:
                 future.result()
@@ -62,11 +65,10 @@ class Attempt:
 
     def finished_steps(self) -> list[Step]:
         """Wait for every step, and leave out those that failed."""
-        if self.in_line:
-            return self.steps()
+        results = []
         for future in self.futures:
-            future.wait()
-        results = [future.result() for future in self.futures if future.state.is_completed()]
+            with suppress(Exception):
+                results.append(future.result())
         return self._given + [result for result in results if isinstance(result, Step)]
 
     def await_recording(self) -> None:
@@ -79,6 +81,14 @@ def _finished(result: object) -> Future:
     # Called from within another task, a reused step comes wrapped in a state.
     future.set_result(result.data if isinstance(result, State) else result)
     return cast(Future, future)
+
+
+def _futures_in(value: Any) -> list[Future]:
+    if isinstance(value, dict):
+        value = list(value.values())
+    if type(value) in (list, tuple):
+        return [future for each in value for future in _futures_in(each)]
+    return [value] if isinstance(value, PrefectFuture) else []
 
 
 def _resolved(value: Any) -> Any:

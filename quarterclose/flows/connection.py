@@ -16,7 +16,7 @@ from quarterclose.warehouse.book import Book
 
 FLUSH_SECONDS = 30
 # The default keeps each call to a lost server waiting for a minute.
-RETRIES = 2
+RETRIES = 1
 
 
 def serve_lock(book: Book) -> FileLock:

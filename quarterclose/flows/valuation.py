@@ -25,7 +25,7 @@ from quarterclose.tasks.triangles.task import build_triangles, line_of
 class Valuation:
     """Each segment's stages, as far as its data supports them. Call them in order.
 
-    A stage is submitted for every segment before the next, as a task that waits holds a thread.
+    A stage is submitted for every segment before the next, as a task waits for its inputs.
     """
 
     def __init__(self, attempt: Attempt, scope: Scope, known: Future) -> None:

@@ -133,8 +133,9 @@ def test_select_rates_by_attained_age_or_by_age_at_entry():
 
 
 def test_an_age_outside_the_table_is_named():
-    with pytest.raises(InputError, match="Age 111 in policy year 7 is outside the mortality table"):
+    with pytest.raises(InputError, match="outside the mortality table") as raised:
         project(points(age=105), basis(), CASH)
+    assert "Age 111 in policy year 7" in raised.value.details
 
 
 def test_lapses_follow_yields():

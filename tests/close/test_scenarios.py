@@ -53,6 +53,10 @@ def test_the_base_is_the_close(book):
     idle = set(DEFAULTS) - set(rows["scenario"])
     assert "mortality +15%" in idle and "severity +10%" not in idle
     assert table(book, "notes")["message"].str.contains("move nothing.*mortality").any()
+    disclosed = table(book, "disclosures").filter(paragraph="128", side="net", line="profit")
+    assert disclosed.filter(block="storm")["amount"].item() == figure(
+        rows, "storm", "profit", "net"
+    )
     assert "Scenarios" in openpyxl.load_workbook(latest_run(book) / "close.xlsx").sheetnames
     assert "curve +100bp" in (latest_run(book) / "report.html").read_text()
 
@@ -187,3 +191,16 @@ def test_expenses_alone_make_no_result(tmp_path):
     book = make_book(tmp_path, "[pricing]\nexpense_ratio = 0.1", policies=POLICIES)
     quarterclose.close(book, "2025Q4")
     assert table(book, "headline").select("reserve", "result").row(0) == (None, None)
+
+
+def test_a_claim_above_its_retention_grows_at_the_reinsurers_cost(tmp_path):
+    treaty = SETTINGS[SETTINGS.index("    [[reinsurance]]") :]
+    policies = (
+        "policy_id,segment,inception_date,expiry_date,premium\nP,home,2025-01-01,2025-03-31,2000"
+    )
+    claims = "claim_id,policy_id,accident_date,transaction_date,paid,case_reserve\nC,P,2025-01-10,2025-01-20,100,900"
+    book = make_book(tmp_path, BY_RATIO + treaty, policies=policies, claims=claims)
+    quarterclose.close(book, "2025Q1")
+    rows = quarterclose.scenarios(book, only=["severity +10%"]).scenarios
+    changes = [figure(rows, "severity +10%", "reserve", basis) for basis in ("gross", "net")]
+    assert changes == pytest.approx([90, 0])

@@ -253,17 +253,12 @@ def test_a_killed_close_takes_its_server_with_it(book, tmp_path):
     assert quarterclose.runs(book).is_empty()
 
 
-def test_a_close_that_loses_its_server_is_whole_or_absent(book, tmp_path, in_line):
+def test_a_close_that_loses_its_server_finishes(book, tmp_path):
     book, process, (server,) = closing(tmp_path, book)
     with process:
         server.kill()
         said = process.stderr.read()
     assert "Traceback" not in said
     assert "Prefect's server stopped answering" in said
-    assert (process.returncode, *quarterclose.runs(book)["status"]) in [
-        (0, "completed"),
-        (2, "failed"),
-    ]
+    assert (process.returncode, *quarterclose.runs(book)["status"]) == (0, "completed")
     assert quarterclose.verify(book).is_empty()
-    quarterclose.close(book, "2025Q4")
-    assert table(book, "steps").filter(task="check rows")["status"].item() == "reused"

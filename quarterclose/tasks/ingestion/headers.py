@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 
 from quarterclose.errors import InputError, did_you_mean, listing
 from quarterclose.tasks.ingestion.request import Request
@@ -67,11 +68,12 @@ def find_column(headers: Sequence[str], wanted: str, label: str, setting: str) -
         index for index, header in enumerate(headers) if normalise(header) == normalise(wanted)
     ]
     if not found:
-        raise InputError(
-            f"{label} has no column '{wanted}', which {setting} names.",
-            # In a file that has lost its header row, these are a record.
-            did_you_mean(wanted, filter(None, headers)),
-        )
+        fault = f"{label} has no column '{wanted}', which {setting} names."
+        hint = did_you_mean(wanted, filter(None, headers))
+        if get_close_matches(wanted, headers):
+            raise InputError(f"{fault} {hint}")
+        # In a file that has lost its header row, the choices are a record.
+        raise InputError(fault, hint)
     if len(found) > 1:
         raise InputError(f"{label} has {len(found)} columns named '{wanted}'. Rename all but one.")
     return found[0]

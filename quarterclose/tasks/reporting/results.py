@@ -4,7 +4,11 @@ from collections.abc import Collection, Iterator
 
 import polars as pl
 
-from quarterclose.actuarial.ifrs17.disclosures.assumptions import confidence_levels, yield_curves
+from quarterclose.actuarial.ifrs17.disclosures.assumptions import (
+    confidence_levels,
+    sensitivities,
+    yield_curves,
+)
 from quarterclose.actuarial.pricing.tariff import MODELS
 from quarterclose.tasks.ifrs17.carrying import CARRIED, LIFE_CARRIED, ROLLED_CARRIED
 from quarterclose.tasks.ifrs17.ledger import LEDGER_CARRIED
@@ -163,3 +167,5 @@ def _assumptions(tables: dict[str, pl.DataFrame]) -> Iterator[pl.DataFrame]:
         yield confidence_levels(pl.concat(levels), tables.get("entity_risk"))
     if "discount_curve" in tables:
         yield yield_curves(tables["discount_curve"])
+    if "scenarios" in tables:
+        yield sensitivities(tables["scenarios"])

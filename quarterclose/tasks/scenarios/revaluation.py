@@ -120,7 +120,7 @@ class Revaluation:
             )
             self.measured[name] = measure.fn(
                 replace(own, settings=future),
-                _with_claim(known, name, shock, built.get(name)),
+                _with_claims(known, base, name, shock),
                 built.get(name),
                 self.reserved.get(name),
                 priced,
@@ -176,17 +176,15 @@ def _priced(step: Step, known: Step, reserved: Step | None, shock: Shock) -> Ste
     return altered(step, **tables)
 
 
-def _with_claim(known: Step, name: str, shock: Shock, triangles: Step | None) -> Step:
-    """A large loss is a known claim, so that excess of loss cover responds to it."""
-    if not (shock.large_loss and triangles):
+def _with_claims(known: Step, base: Base, name: str, shock: Shock) -> Step:
+    """Known claims grow, and a large loss is one more, so that excess of loss cover responds."""
+    reserved, claims = base.each("reserve").get(name), known.table("claims", name).read()
+    if not (shock.moves_reserves and reserved and claims.height):
         return known
-    claims = known.table("claims", name).read()
-    if claims.is_empty():
-        return known
-    claim = (
-        triangles.table("triangles")
-        .read()
-        .select(
+    claims = shock.claims(claims, reserved.table("cash_flows").read())
+    if shock.large_loss:
+        cells = base.each("triangles")[name].table("triangles").read()
+        claim = cells.select(
             pl.col("origin_month").max(),
             event_date=shock.as_of,
             paid=0.0,
@@ -194,6 +192,5 @@ def _with_claim(known: Step, name: str, shock: Shock, triangles: Step | None) ->
             case_reserve=shock.large_loss,
             supposed=True,
         )
-    )
-    every = pl.concat([claims, claim], how="diagonal_relaxed")
-    return altered(known, claims=every.with_columns(segment=pl.lit(name)))
+        claims = pl.concat([claims, claim], how="diagonal_relaxed")
+    return altered(known, claims=claims.with_columns(segment=pl.lit(name)))

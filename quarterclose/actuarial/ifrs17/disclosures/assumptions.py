@@ -1,4 +1,4 @@
-"""The confidence level [119] and the yield curves [120]. Here `amount` is a proportion."""
+"""The confidence level [119] and yield curves [120], as proportions, and sensitivities [128]."""
 
 import polars as pl
 
@@ -33,5 +33,21 @@ def yield_curves(points: pl.DataFrame) -> pl.DataFrame:
             line=pl.col("maturity").round(4).cast(pl.String).str.strip_suffix(".0"),
             column=pl.lit("rate"),
             amount="rate",
+        ),
+    )
+
+
+def sensitivities(scenarios: pl.DataFrame) -> pl.DataFrame:
+    """A block a scenario and a line a figure, before and after reinsurance [128(a)(i)]."""
+    whole = scenarios.filter(pl.col("segment").is_null(), pl.col("scenario") != "base")
+    return cells(
+        "128",
+        whole.with_columns(
+            side=pl.col("basis").replace("gross", "issued"),
+            portfolio=None,
+            block="scenario",
+            line="figure",
+            column=pl.lit("change"),
+            amount="change",
         ),
     )
