@@ -303,3 +303,8 @@ def test_new_business_is_booked_on_the_curve_that_it_was_tested_on(tmp_path):
     quarterclose.close(book, "2025Q2", start="2025Q1")
     booked = table(book, "analysis").filter(block="new_business", line="csm")["amount"].sum()
     assert booked == pytest.approx(8000 - 10_000 / 1.04**10, abs=1)
+
+
+def test_a_totals_row_is_no_policy(tmp_path):
+    text = "policy_id,age,term,sum_assured\nA,40,10,100\nB,45,5,50\nTotal,85,15,150"
+    assert read("life_policies", written(tmp_path, text)).rows["policy_id"].to_list() == ["A", "B"]

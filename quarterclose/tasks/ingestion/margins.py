@@ -11,6 +11,7 @@ from quarterclose.tasks.ingestion.values.numbers import parse_numbers
 from quarterclose.tasks.ingestion.values.parsed import as_text
 
 TOTAL = r"(?i)^((grand|sub)[- ]?)?(totals?|sum|summe|gesamt|totaal|totale)\b|\btotals?:?$"
+ONLY_TOTAL = r"(?i)^(grand )?totals?:?$"
 # A total may have been rounded for display.
 TOTAL_TOLERANCE = 0.51
 
@@ -40,6 +41,11 @@ def trim_margins(
             name == sheet.headers[position]
         )
         suspect = suspect.filter(prose.fill_null(True))
+    if keys and ids and set(keys) <= set(numbers):
+        # A key such as age is no date, and may have been added up with the other numbers.
+        last = cells.tail(1)
+        named = as_text(last[str(ids[0])]).str.contains(ONLY_TOTAL)
+        suspect = pl.concat([suspect, last.filter(named)]).unique("row", maintain_order=True)
     if suspect.is_empty():
         return sheet, suspect, ""
 
