@@ -43,7 +43,7 @@ class Product(Section):
     technical_rate: float = Field(0.0, gt=-0.1, lt=0.5)
     profit_share: Share = 0.0
     allocation: float = Field(1.0, ge=0, le=1.2)
-    charge: Share = 0.0
+    charge: float = Field(0.0, ge=0, le=0.25)
     surrender_charge: list[Share] = Field([0.0], min_length=1)
     ceded: Share = 0.0
     reinsurance_loading: float = Field(0.0, gt=-1, le=10)
@@ -106,6 +106,13 @@ class Conventions(Section):
 
 class Life(Conventions):
     products: dict[str, Product] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _names_apart(self) -> Self:
+        for name in self.products:
+            if any(other.startswith(f"{name}/") for other in self.products):
+                raise ValueError(f"a product's name starts with '{name}/', as its groups do")
+        return self
 
     @property
     def conventions(self) -> Conventions:

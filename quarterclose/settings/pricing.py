@@ -16,6 +16,7 @@ class Pricing(Section):
     seed: int = Field(0, ge=0)
     expense_ratio: float = Field(0.0, ge=0, lt=1)
     per_policy_share: float = Field(0.0, ge=0, le=1)
+    attributable_share: float = Field(1.0, ge=0, le=1)
     profit_margin: float = Field(0.0, gt=-1, lt=1)
     capital_ratio: float = Field(0.0, ge=0, le=10)
     cost_of_capital: float = Field(0.06, ge=0, lt=1)
@@ -25,6 +26,11 @@ class Pricing(Section):
     decline_above: float = Field(5.0, gt=0)
     refer_below: float = Field(0.9, ge=0)
     decline_below: float = Field(0.7, ge=0)
+
+    @property
+    def attributable_ratio(self) -> float:
+        """The expenses that count for IFRS 17 [B65, B66(d)]."""
+        return self.expense_ratio * self.attributable_share
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

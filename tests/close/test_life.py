@@ -191,6 +191,12 @@ def test_the_sample_closes_four_quarters(tmp_path):
     ("files", "error", "message"),
     [
         ({"mortality": "age,rate\n40,1.5"}, DataError, "row 2: rate is 1.5, outside 0 to 1"),
+        ({"mortality": "age,px\n40,0.998"}, DataError, "'px' is not headed as a chance of death"),
+        (
+            {"life_cash_flows": "policy_id,date,kind,amount" + "\nA,2025-02-01,death,9" * 2},
+            DataError,
+            "is also in row 2",
+        ),
         ({"mortality": "age,rate\n41,0.1"}, InputError, "Age 40 in policy year 1 is outside"),
         ({"mortality": "age,a,b\n40,0.1,0.2"}, InputError, "No mortality table is chosen"),
         (
@@ -238,6 +244,9 @@ def test_non_life_expenses_can_fall_on_each_policy(tmp_path):
     quarterclose.close(book, "2025Q1")
     # The small one bears 5 + 50 of expenses beside 70 of claims, for 275 more days.
     assert table(book, "headline")["loss_component"][0] == pytest.approx(25 * 275 / 365, abs=0.01)
+    (book / "quarterclose.toml").write_text(settings + "\nattributable_share = 0.6")
+    quarterclose.close(book, "2025Q1")
+    assert table(book, "headline")["loss_component"][0] == pytest.approx(3 * 275 / 365, abs=0.01)
 
 
 ACCOUNTS = SETTINGS.partition("[life")[0] + "[life.products.life]\nkind = '{}'\n"
@@ -303,6 +312,81 @@ def test_new_business_is_booked_on_the_curve_that_it_was_tested_on(tmp_path):
     quarterclose.close(book, "2025Q2", start="2025Q1")
     booked = table(book, "analysis").filter(block="new_business", line="csm")["amount"].sum()
     assert booked == pytest.approx(8000 - 10_000 / 1.04**10, abs=1)
+
+
+CASH = "policy_id,date,incurred_date,kind,amount\n"
+SINGLE = ACCOUNTS.format("endowment") + "frequency = 'single'\n"
+DATED = "policy_id,issue_date,age,term,sum_assured,premium\n"
+
+
+def figures(book, *names):
+    return table(book, "headline").select(names).row(0)
+
+
+@pytest.mark.parametrize("files", ["history", "period"])
+def test_premiums_count_when_they_fall_due(tmp_path, files):
+    rows = DATED + "A,2025-03-01,40,5,10000,10600\nB,2025-04-01,40,5,10000,10000"
+    first, second = "B,2025-03-28,,premium,10000\n", "A,2025-04-02,2025-03-01,premium,10600\n"
+    book = small_book(
+        tmp_path,
+        SINGLE + f"[life]\ncash_flows = '{files}'",
+        life_policies=rows,
+        life_cash_flows=CASH + first + "A,,2025-03-01,premium,10600\n",
+    )
+    quarterclose.close(book, "2025Q1")
+    # A's margin of 600 is earned over 60 months. B's premium is held, and A's is owed.
+    assert figures(book, "result", "liability", "loss_component") == (10, 10_000 - 10, 0)
+    (book / "data" / "life_cash_flows.csv").write_text(CASH + first * (files == "history") + second)
+    quarterclose.close(book, "2025Q2")
+    assert figures(book, "result", "liability", "loss_component") == (30, 20_600 - 40, 0)
+
+
+def test_a_maturity_owed_at_the_opening_stays_owed_until_paid_in_bulk(tmp_path):
+    rows = DATED + "M,2020-01-15,40,5,10000,9000\nK,2021-01-01,40,5,7000,6000"
+    cash = CASH + ",2025-04-10,,maturity,10000"
+    book = small_book(tmp_path, SINGLE, life_policies=rows, life_cash_flows=cash)
+    for as_of, owed in (("2025Q1", 10_000), ("2025Q2", 0)):
+        quarterclose.close(book, as_of)
+        assert figures(book, "lic_pv", "revenue", "result") == (owed, 0, 0)
+
+
+def test_those_who_leave_take_their_own_funds(tmp_path):
+    rows = """
+        policy_id,valuation_date,issue_date,age,term,sum_assured,premium,fund
+        stays,2024-12-31,2024-01-01,40,5,0,1000,12000
+        stays,2025-03-31,2024-01-01,40,5,0,0,12000
+        dies,2024-12-31,2024-01-01,40,5,100000,0,1000
+        surrenders,2024-12-31,2024-01-01,40,5,0,0,50000
+        matures,2024-12-31,2024-02-15,40,1,0,0,70000
+    """
+    cash = CASH + (
+        "dies,2025-03-20,,death,100000\nsurrenders,2025-02-05,,surrender,45000\n"
+        "matures,2025-02-15,,maturity,70000\n"
+    )
+    settings = ACCOUNTS.format("unit_linked") + "surrender_charge = 0.1"
+    book = small_book(tmp_path, settings, life_policies=rows, life_cash_flows=cash)
+    quarterclose.close(book, "2025Q1")
+    # No fund moved. The claim is what the death pays beyond its surrender value of 900.
+    assert figures(book, "finance_expense") == (0,)
+    assert steps(book)["current_service"] == 99_100
+
+
+def test_a_claim_settled_for_less_is_past_service(tmp_path):
+    book = small_book(
+        tmp_path, exit="2025-03-10", life_cash_flows=CASH + "B,,2025-03-10,death,5000"
+    )
+    quarterclose.close(book, "2025Q1")
+    (book / "data" / "life_cash_flows.csv").write_text(CASH + "B,2025-05-01,2025-03-10,death,4000")
+    quarterclose.close(book, "2025Q2")
+    assert steps(book)["past_service"] == -1000
+
+
+def test_a_year_to_date_misses_last_quarters_policies(tmp_path):
+    settings = ACCOUNTS.format("savings").replace("[ifrs17]", '[ifrs17]\ninterim = "year_to_date"')
+    rows = SNAPSHOTS + "A,2025-03-31,2025-01-01,40,5,100,100,\n"
+    book = small_book(tmp_path, settings, life_policies=rows)
+    with pytest.raises(InputError, match="no rows with the valuation_date 2025-06-30"):
+        quarterclose.close(book, "2025Q2", start="2025Q1")
 
 
 def test_a_totals_row_is_no_policy(tmp_path):

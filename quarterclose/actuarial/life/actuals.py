@@ -1,11 +1,7 @@
 """What was received and paid, by group, beside what the projection expected."""
 
-from datetime import date
-
-import numpy as np
 import polars as pl
 
-from quarterclose.actuarial.periods import month_number, period_label
 from quarterclose.errors import InputError
 
 # Each kind of cash flow, and the item of the projection that expects it.
@@ -19,70 +15,9 @@ KINDS = {
     "maturity": "maturities",
 }
 BENEFITS = ["death", "surrender", "maturity"]
-AMOUNT, KEY = pl.col("amount"), ["group_id", "kind"]
-UNPAID = pl.Schema({"policy_id": pl.String, "kind": pl.String, "amount": pl.Float64})
+UPFRONT = ["premium", "commission"]
+AMOUNT, KIND, KEY = pl.col("amount"), pl.col("kind"), ["group_id", "kind"]
 OUTSTANDING = pl.Schema({"group_id": pl.String, "kind": pl.String, "amount": pl.Float64})
-
-
-def cash_ledger(rows: pl.DataFrame, day: date) -> pl.DataFrame:
-    """Cash to `day` by group, kind and month."""
-    return (
-        rows.filter(pl.col("date") <= day)
-        .group_by(*KEY, month=month_number(pl.col("date")), maintain_order=True)
-        .agg(AMOUNT.sum())
-    )
-
-
-def with_carried(ledger: pl.DataFrame, carried: pl.DataFrame, is_history: bool) -> pl.DataFrame:
-    """A history replaces what was `carried` from its first month on; a period's file adds."""
-    cell = ["kind", "month"]
-    now, then = (
-        each.group_by(cell).agg(AMOUNT.sum().round(2)).filter(AMOUNT != 0)
-        for each in (ledger, carried)
-    )
-    if is_history:
-        first = ledger["month"].min() if ledger.height else np.inf
-        carried = carried.filter(pl.col("month") < first)
-        wrong = then.filter(pl.col("month") >= first).join(ledger, on=cell, how="anti")
-        fault = (
-            "lacks the {} of {}, which was booked. Put it back; or, if the file holds only new "
-            'rows, set life.cash_flows = "period"'
-        )
-    else:
-        wrong = now.join(then, on=[*cell, "amount"])
-        fault = (
-            'repeats the {} of {}, which was booked. Remove it, or set life.cash_flows = "history"'
-        )
-    if wrong.height:
-        kind, month = wrong.sort("month", "kind").select(cell).row(0)
-        raise InputError(f"The life_cash_flows file {fault.format(kind, period_label(month, 1))}.")
-    return pl.concat([carried, ledger])
-
-
-def outstanding(rows: pl.DataFrame, day: date) -> pl.DataFrame:
-    """`UNPAID`: benefits incurred by `day`, and paid later or not yet."""
-    unpaid = (pl.col("date") > day).fill_null(True)
-    owed = rows.filter(unpaid, pl.col("incurred_date") <= day, pl.col("kind").is_in(BENEFITS))
-    return owed.filter(AMOUNT != 0).select(UNPAID.names())
-
-
-def maturities_due(
-    maturing: pl.DataFrame, rows: pl.DataFrame, kind: str, day: date
-) -> pl.DataFrame:
-    """`UNPAID`. The projection ends these policies on `day`, but their own dates fall after it."""
-    known = rows.filter(pl.coalesce("incurred_date", "date") <= day, kind="maturity")
-    benefit = pl.col("fund").fill_null(0.0) + pl.col("sum_assured").fill_null(0.0) * (
-        kind == "endowment"
-    )
-    return (
-        maturing.join(known, on="policy_id", how="anti", maintain_order="left")
-        .select(
-            "policy_id",
-            kind=pl.lit("maturity"),
-            amount=pl.col("count") * benefit * (kind != "term"),
-        )
-        .filter(AMOUNT != 0)
-    )
 
 
 def by_kind(expected: pl.DataFrame) -> pl.DataFrame:
@@ -92,8 +27,8 @@ def by_kind(expected: pl.DataFrame) -> pl.DataFrame:
 
 
 def spread(amounts: pl.DataFrame, expected: pl.DataFrame) -> pl.DataFrame:
-    """`OUTSTANDING`'s layout. What has no group is shared as that kind of amount was expected to
-    fall; failing that as the cover, and failing that equally."""
+    """`OUTSTANDING`'s layout. What has no group is shared as that kind is `expected` to fall, in
+    the layout of `by_kind`; failing that as the cover, and failing that equally."""
     unplaced = amounts.filter(pl.col("group_id").is_null()).group_by("kind").agg(whole=AMOUNT.sum())
     if unplaced.height and expected.is_empty():
         raise InputError("There are cash flows, but no policy has begun. Check their dates.")
@@ -102,8 +37,7 @@ def spread(amounts: pl.DataFrame, expected: pl.DataFrame) -> pl.DataFrame:
         1.0,
     )
     shared = (
-        by_kind(expected)
-        .join(unplaced, on="kind", maintain_order="left")
+        expected.join(unplaced, on="kind", maintain_order="left")
         .with_columns(weight=weight)
         .select(
             *KEY, amount=pl.col("whole") * pl.col("weight") / pl.col("weight").sum().over("kind")
@@ -127,30 +61,80 @@ def experience(
     )
 
 
-def engine_actuals(
-    table: pl.DataFrame, expected: pl.DataFrame, attributable: float
-) -> pl.DataFrame:
-    """A row a group. Death benefits hold an investment component in the expected proportion."""
+def named_exits(benefits: pl.DataFrame, values: pl.DataFrame) -> pl.DataFrame:
+    """By group, the deaths and surrenders that name their policy, and what of them was its own.
 
-    def total(column: str, *kinds: str) -> pl.Expr:
-        return pl.col(column).filter(pl.col("kind").is_in(kinds)).sum()
-
-    repaid = expected.select(
-        "group_id", repaid=(pl.col("repaid_on_death") / pl.col("death_benefits")).fill_nan(0.0)
-    )
-    on_death = total("actual", "death") * pl.col("repaid").first()
+    `values` is `exit_values` of the period's policies, by `incurred` month. The death of any other
+    belongs to an earlier period.
+    """
+    death, known = KIND == "death", pl.col("value_share").is_not_null()
+    kept = pl.col("surrender_share")
+    value = pl.when(death).then(AMOUNT * pl.col("value_share")).when(kept > 0).then(AMOUNT / kept)
     return (
-        table.join(repaid, on="group_id", maintain_order="left")
+        benefits.sort("incurred")
+        .join_asof(
+            values.sort("incurred"),
+            on="incurred",
+            by="policy_id",
+            strategy="nearest",
+            check_sortedness=False,
+        )
         .group_by("group_id", maintain_order=True)
         .agg(
-            actual_premium=total("actual", "premium"),
-            actual_acquisition=total("actual", "commission")
-            + attributable * total("actual", "initial_expense"),
-            actual_expenses=attributable * total("actual", "expense"),
-            actual_claims=total("actual", "death") - on_death,
-            actual_investment_component=total("actual", "surrender", "maturity") + on_death,
-            benefits_paid=total("paid", *BENEFITS),
-            opening_claims=total("opening", *BENEFITS),
-            closing_claims=total("outstanding", *BENEFITS),
+            named_deaths=AMOUNT.filter(death).sum(),
+            named_surrenders=AMOUNT.filter(~death & known).sum(),
+            named_repaid=(value * kept).filter(death).sum(),
+            named_released=value.sum(),
+            past_claims=AMOUNT.filter(death & ~known).sum(),
+        )
+    )
+
+
+def engine_actuals(
+    table: pl.DataFrame, expected: pl.DataFrame, named: pl.DataFrame, attributable: float
+) -> pl.DataFrame:
+    """A row a group. A death holds an investment component: its policy's surrender value if it is
+    `named`, else the expected proportion. `released` is the value of the policies that left."""
+    col = pl.col
+
+    def total(column: str, *kinds: str) -> pl.Expr:
+        return col(column).filter(KIND.is_in(kinds)).sum()
+
+    def ratio(top: pl.Expr, bottom: pl.Expr, otherwise: float) -> pl.Expr:
+        return pl.when(bottom > 0).then(top / bottom).otherwise(otherwise)
+
+    shares = expected.select(
+        "group_id",
+        repaid=ratio(col("repaid_on_death"), col("death_benefits"), 0.0),
+        # Those who leave early give up more than they are paid, by the surrender charge.
+        given_up=ratio(
+            col("released") - col("maturities"), col("surrenders") + col("repaid_on_death"), 1.0
+        ),
+    )
+    totals = table.group_by("group_id", maintain_order=True).agg(
+        **{kind: total("actual", kind) for kind in KINDS},
+        benefits_paid=total("paid", *BENEFITS),
+        opening_claims=total("opening", *BENEFITS),
+        closing_claims=total("outstanding", *BENEFITS),
+        opening_premium=total("opening", "premium"),
+        closing_premium=total("outstanding", "premium"),
+        opening_commission=total("opening", "commission"),
+        closing_commission=total("outstanding", "commission"),
+    )
+    unnamed = (col("death") - col("named_deaths")) * col("repaid")
+    on_death = col("named_repaid") + unnamed
+    early = col("surrender") - col("named_surrenders") + unnamed
+    return (
+        totals.join(shares, on="group_id", maintain_order="left")
+        .join(named, on="group_id", how="left", maintain_order="left")
+        .fill_null(0.0)
+        .select(
+            pl.selectors.matches("^(group_id|benefits_paid|past_claims|opening_|closing_)"),
+            actual_premium="premium",
+            actual_acquisition=col("commission") + attributable * col("initial_expense"),
+            actual_expenses=attributable * col("expense"),
+            actual_claims=col("death") - on_death,
+            actual_investment_component=col("surrender") + col("maturity") + on_death,
+            released=col("named_released") + early * col("given_up") + col("maturity"),
         )
     )

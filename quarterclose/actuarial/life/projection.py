@@ -23,6 +23,10 @@ OUTGO = [
 CASH = ["premiums", *OUTGO]
 REINSURANCE = ["reinsurance_premiums", "recoveries"]
 PROFIT = ["investment_income", "reserve_increase", "tax", "profit"]
+EXIT_VALUES = pl.Schema(
+    {"policy_id": pl.String, "month": pl.Int64}
+    | dict.fromkeys(["value_share", "surrender_share"], pl.Float64)
+)
 AT_START = {
     "premiums",
     "commissions",
@@ -103,6 +107,23 @@ def funds_after(points: pl.DataFrame, basis: Basis, months: int) -> Floats:
         for now, *_ in islice(each, months):
             funds[rows[: len(now.in_force)]] = divide(now.closing_funds, now.in_force)[:, 0]
     return funds
+
+
+def exit_values(points: pl.DataFrame, basis: Basis, months: int) -> pl.DataFrame:
+    """For each `policy_id` and `month` in force: the share of its benefit on death that is its own
+    value, and the share of that value which a surrender pays."""
+    parts = [pl.DataFrame(schema=EXIT_VALUES)]
+    for rows, each in run_off(points, basis):
+        for t, (now, *_) in enumerate(islice(each, months)):
+            own = divide(now.value, now.cover) * (basis.product.kind != "term")
+            shares = {
+                "policy_id": points["policy_id"].gather(rows[: len(own)]),
+                "month": np.full(len(own), t),
+                "value_share": own[:, 0],
+                "surrender_share": now.surrender_share[:, 0],
+            }
+            parts.append(pl.DataFrame(shares, EXIT_VALUES).filter(now.in_force[:, 0] > 0))
+    return pl.concat(parts)
 
 
 def loaded_premium(points: pl.DataFrame, basis: Basis, loading: float) -> Floats:

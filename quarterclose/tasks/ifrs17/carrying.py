@@ -31,7 +31,8 @@ LIFE_VALUED = [
     "life_months",
     "discount_curve",
 ]
-LIFE_ROLLED = ["general_groups", "life_cash", "life_outstanding"]
+LIFE_CASH = ["life_cash", "life_outstanding", "life_unpaid"]
+LIFE_ROLLED = ["general_groups", *LIFE_CASH]
 CARRIED = [*VALUED, "exchange_rate"]
 # Year-to-date measurement also keeps where the year began, and its lines so far [B137].
 YEAR = "year_start_"
@@ -41,7 +42,6 @@ ROLLED_CARRIED = [
     "external_recognised",
     "year_to_date",
     *LIFE_ROLLED,
-    "life_unpaid",
     *(YEAR + name for name in ["date", *VALUED, *STATE, *LIFE_VALUED, *LIFE_ROLLED]),
 ]
 LIFE_CARRIED = [*LIFE_VALUED, "life_issued"]

@@ -83,7 +83,7 @@ def measure(
             for each in settings.reinsurance
             if segment in each.segments and each.start <= scope.as_of
         ],
-        scope.own.pricing.expense_ratio,
+        scope.own.pricing.attributable_ratio,
         scope.own.pricing.per_policy_share,
         settings.triangles.origin,
         settings.book.year_end,

@@ -60,7 +60,7 @@ def roll_forward(
         start.day,
         scope.as_of,
         scope.own.ifrs17,
-        scope.own.pricing.expense_ratio,
+        scope.own.pricing.attributable_ratio,
         settings.foreign_currency(segment),
         settings.book.decimals,
         segment in known.facts["with_triangles"],

@@ -1,24 +1,36 @@
 """A life product's actual cash flows in the period, by group."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import polars as pl
 
-from quarterclose.actuarial.life import actuals
-from quarterclose.actuarial.life.actuals import AMOUNT, OUTSTANDING, UNPAID
-from quarterclose.actuarial.periods import month_of
+from quarterclose.actuarial.life import actuals, ledger
+from quarterclose.actuarial.life.actuals import AMOUNT, KEY, KIND, OUTSTANDING
+from quarterclose.actuarial.life.ledger import GROUP, INCURRED, POLICY, UNPAID
+from quarterclose.actuarial.periods import month_number, month_of, period_label
+from quarterclose.tasks.ifrs17.carrying import LIFE_CASH
 from quarterclose.tasks.life.terms import Tables, Terms
 from quarterclose.warehouse.store import Note
 
-KIND = pl.col("kind")
+MONTH = pl.col("month")
+EXITS = pl.Schema(
+    dict.fromkeys(["group_id", "policy_id", "kind"], pl.String)
+    | {"incurred": pl.Int64, "amount": pl.Float64}
+)
 
 
 @dataclass(frozen=True)
 class Cash:
-    """`carried` goes to the next close, and `opening` is the same at this one's start."""
+    """`carried` goes to the next close, and `opening` is the same at this one's start.
+
+    `exits` are the period's deaths and surrenders that name their policy.
+    """
 
     experience: pl.DataFrame
+    exits: pl.DataFrame
     carried: Tables
     opening: Tables
     notes: list[Note]
@@ -27,100 +39,172 @@ class Cash:
 def period_cash(
     tables: Tables, terms: Terms, expected: pl.DataFrame, opens: date, as_of: date
 ) -> Cash:
+    if "cash" in tables:
+        return _Actual(tables, terms, expected, opens, as_of).cash()
     none = OUTSTANDING.to_frame()
-    if "cash" not in tables:
-        table = actuals.experience(expected, actuals.by_kind(expected), none, none)
-        message = "Cash flows are booked as they were expected. Add a life_cash_flows file."
-        return Cash(table, {}, {}, [Note("warning", message)])
+    table = actuals.experience(expected, actuals.by_kind(expected), none, none)
+    message = "Cash flows are booked as they were expected. Add a life_cash_flows file."
+    return Cash(table, EXITS.to_frame(), {}, {}, [Note("warning", message)])
 
-    def grouped(rows: pl.DataFrame) -> pl.DataFrame:
-        return rows.join(
-            tables["life_contracts"], on="policy_id", how="left", maintain_order="left"
+
+@dataclass(frozen=True)
+class _Actual:
+    tables: Tables
+    terms: Terms
+    expected: pl.DataFrame
+    opens: date
+    as_of: date
+
+    def grouped(self, rows: pl.DataFrame) -> pl.DataFrame:
+        register = self.tables["life_contracts"]
+        return rows.join(register, on="policy_id", how="left", maintain_order="left")
+
+    @cached_property
+    def rows(self) -> pl.DataFrame:
+        return self.grouped(self.tables["cash"])
+
+    @cached_property
+    def opening(self) -> Tables:
+        """As carried. A product's first close takes them from the file."""
+        tables, is_first = self.tables, "stated" in self.tables
+        if "opening_life_cash" in tables:
+            return {name: tables[f"opening_{name}"] for name in LIFE_CASH}
+        new = POLICY.is_in(tables["life_issued"]["policy_id"].implode())
+        paid = ledger.paid_by(self.rows, self.opens)
+        unpaid = UNPAID.to_frame()
+        if is_first:
+            owed = ledger.outstanding(self.rows.filter(~new.fill_null(False)), self.opens)
+            unpaid = pl.concat([owed, self.maturities_due(self.opens)])
+        return {
+            "life_cash": ledger.cash_ledger(paid, new & is_first, self.terms.ahead),
+            "life_outstanding": self.by_group(self.grouped(unpaid)),
+            "life_unpaid": unpaid,
+        }
+
+    def maturities_due(self, day: date) -> pl.DataFrame:
+        maturing = self.tables["maturing"].filter(day=day)
+        return ledger.maturities_due(maturing, self.rows, self.terms.product.kind, day)
+
+    def by_group(self, rows: pl.DataFrame) -> pl.DataFrame:
+        return actuals.spread(rows, actuals.by_kind(self.expected))
+
+    @cached_property
+    def kept(self) -> pl.DataFrame:
+        """The cash of earlier closes that the file does not hold."""
+        if (carried := self.tables.get("latest_life_cash")) is None:
+            return self.opening["life_cash"].clear()
+        is_history = self.terms.conventions.cash_flows == "history"
+        return ledger.not_replaced(ledger.paid_by(self.rows, self.as_of), carried, is_history)
+
+    @cached_property
+    def paid(self) -> pl.DataFrame:
+        ahead = self.terms.ahead
+        waited = self.grouped(self.kept.filter(group_id=ahead).drop("group_id"))
+        parts = (
+            self.kept.filter(GROUP.ne_missing(ahead)),
+            waited,
+            ledger.paid_by(self.rows, self.as_of),
+        )
+        every = pl.concat(each.select(self.kept.columns) for each in parts)
+        return ledger.cash_ledger(every, ledger.is_early(self.as_of), ahead)
+
+    @cached_property
+    def change(self) -> pl.DataFrame:
+        return pl.concat([self.paid, self.opening["life_cash"].with_columns(-AMOUNT)])
+
+    @cached_property
+    def unmentioned(self) -> pl.DataFrame:
+        held = self.tables.get("latest_life_unpaid", self.opening["life_unpaid"])
+        return ledger.still_unpaid(held, self.rows, self.opens)
+
+    @cached_property
+    def unpaid(self) -> pl.DataFrame:
+        due, maturity = self.maturities_due(self.as_of), self.change.filter(kind="maturity")
+        if (owed := float(due["amount"].sum())) and maturity["policy_id"].has_nulls():
+            # Whatever is paid in bulk beyond the period's other maturities is for these.
+            before = self.opening["life_outstanding"].filter(kind="maturity")["amount"]
+            left = pl.concat([self.expected["maturities"], before, -maturity["amount"]]).sum()
+            due = due.with_columns(AMOUNT * min(max(float(left) / owed, 0.0), 1.0))
+        every = pl.concat([ledger.outstanding(self.rows, self.as_of), due, self.unmentioned])
+        return every.filter(AMOUNT.abs() > 1e-6)
+
+    def cash(self) -> Cash:
+        owed, before = self.by_group(self.grouped(self.unpaid)), self.opening["life_outstanding"]
+        # Cash with no policy is shared as cash was expected: what fell due, and what was owed.
+        due = actuals.experience(self.expected, owed.clear(), owed, before).select(
+            *KEY, amount=(pl.col("expected") - pl.col("actual")).clip(lower_bound=0)
+        )
+        weights = (
+            actuals.by_kind(self.expected).drop("amount").join(due, on=KEY, maintain_order="left")
+        )
+        net = (
+            self.change.filter(GROUP.ne_missing(self.terms.ahead))
+            .group_by(KEY, maintain_order=True)
+            .agg(AMOUNT.sum().round(6))
+        )
+        paid = actuals.spread(net.filter(AMOUNT != 0), weights)
+        table = actuals.experience(self.expected, paid, owed, before)
+        carried = {"life_cash": self.paid, "life_outstanding": owed, "life_unpaid": self.unpaid}
+        messages = [*self._catch_ups(), *self._unplaced(), *_far_from_expected(table)]
+        notes = [Note("warning", message) for message in messages]
+        return Cash(table, self._exits(), carried, self.opening, notes)
+
+    def _exits(self) -> pl.DataFrame:
+        unpaid = pl.concat([self.unpaid, self.opening["life_unpaid"].with_columns(-AMOUNT)])
+        owed = self.grouped(unpaid).with_columns(incurred=month_number(pl.col("incurred_date")))
+        return (
+            pl.concat(each.select(EXITS.names()) for each in (self.change, owed))
+            .filter(KIND.is_in(["death", "surrender"]))
+            .drop_nulls()
+            .group_by(pl.exclude("amount"), maintain_order=True)
+            .agg(AMOUNT.sum().round(6))
+            .filter(AMOUNT != 0)
         )
 
-    def unpaid_at(day: date) -> pl.DataFrame:
-        due = actuals.maturities_due(
-            tables["maturing"].filter(day=day), rows, terms.product.kind, day
-        )
-        return pl.concat([actuals.outstanding(rows, day), due])
+    def _catch_ups(self) -> Iterator[str]:
+        closed = month_of(self.opens) >= MONTH
+        earlier = self.opening["life_cash"].height
+        if earlier and not ({"stated", "opening_life_cash"} & set(self.tables)):
+            yield (
+                f"Cash flows dated up to {self.opens} are left out, as earlier closes booked what "
+                "was expected. Restate those periods to use them."
+            )
+        late = self.change.filter(closed).group_by("kind", maintain_order=True)
+        if rows := late.agg(AMOUNT.sum().round(2)).filter(AMOUNT != 0).rows():
+            amounts = ", ".join(f"{kind} {amount:,.2f}" for kind, amount in rows)
+            yield (
+                f"Cash flows dated up to {self.opens} have changed since the opening close. "
+                f"The difference is booked in this period: {amounts}."
+            )
+            if self.kept.height and self.terms.conventions.cash_flows == "history":
+                last = period_label(self.kept.select(MONTH.max()).item(), 1)
+                yield (
+                    f"The file starts after {last}, so cash booked up to then is kept. If that "
+                    "cash has been given a later date, add a row of 0 dated in its old month."
+                )
 
-    rows, is_history = grouped(tables["cash"]), terms.conventions.cash_flows == "history"
-    before = tables.get("opening_life_cash", actuals.cash_ledger(rows, opens))
-    ledger = actuals.cash_ledger(rows, as_of)
-    if "latest_life_cash" in tables:
-        ledger = actuals.with_carried(ledger, tables["latest_life_cash"], is_history)
-    change = pl.concat([ledger, before.with_columns(-AMOUNT)])
-    net = change.group_by(*actuals.KEY, maintain_order=True).agg(AMOUNT.sum().round(6))
-
-    # A claim that the file no longer mentions has not been paid.
-    unmentioned = tables.get("latest_life_unpaid", UNPAID.to_frame()).join(
-        rows, on=["policy_id", "kind"], how="anti", nulls_equal=True, maintain_order="left"
-    )
-    unmentioned = unmentioned.filter(
-        ~((KIND == "maturity") & _pays_maturities_in_bulk(rows, opens))
-    )
-    unpaid = pl.concat([unpaid_at(as_of), unmentioned])
-    owed, owed_before = (
-        actuals.spread(grouped(unpaid), expected),
-        tables.get("opening_life_outstanding", none),
-    )
-    if "stated" in tables:
-        owed_before = actuals.spread(grouped(unpaid_at(opens)), expected)
-    table = actuals.experience(
-        expected, actuals.spread(net.filter(AMOUNT != 0), expected), owed, owed_before
-    )
-    return Cash(
-        table,
-        {"life_cash": ledger, "life_outstanding": owed, "life_unpaid": unpaid},
-        {"life_cash": before, "life_outstanding": owed_before},
-        _notes(rows, change, table, unmentioned, opens),
-    )
-
-
-def _pays_maturities_in_bulk(rows: pl.DataFrame, opens: date) -> bool:
-    unnamed = rows.filter(pl.col("policy_id").is_null(), pl.col("date") > opens, kind="maturity")
-    return unnamed.height > 0
+    def _unplaced(self) -> Iterator[str]:
+        if self.unmentioned.height:
+            yield (
+                f"Amounts of {self.unmentioned['amount'].sum():,.2f} that were unpaid at the "
+                "opening are not in life_cash_flows, and are still held. To withdraw one, list it "
+                "with an amount of 0."
+            )
+        if early := self.paid.filter(group_id=self.terms.ahead, kind="premium")["amount"].sum():
+            yield (
+                f"Premiums of {early:,.2f} are of policies that no close has held. They wait a "
+                "quarter for their cover to begin, and are then shared among the groups."
+            )
+        unknown = self.rows.filter(GROUP.is_null(), POLICY.is_not_null(), self.opens < INCURRED)
+        if count := unknown.filter(~KIND.is_in(UPFRONT)).height:
+            yield f"Cash flows of policies that no close has held ({count:,}) are shared by group."
 
 
-def _notes(
-    rows: pl.DataFrame,
-    change: pl.DataFrame,
-    table: pl.DataFrame,
-    unmentioned: pl.DataFrame,
-    opens: date,
-) -> list[Note]:
-    messages = []
-    late = (
-        change.filter(pl.col("month") <= month_of(opens))
-        .group_by("kind", maintain_order=True)
-        .agg(AMOUNT.sum().round(2))
-        .filter(AMOUNT != 0)
-    )
-    if late.height:
-        amounts = ", ".join(f"{kind} {amount:,.2f}" for kind, amount in late.rows())
-        messages.append(
-            f"Cash flows dated up to {opens} have changed since the opening close. "
-            f"The difference is booked in this period: {amounts}."
-        )
-    if unmentioned.height:
-        messages.append(
-            f"Benefits of {unmentioned['amount'].sum():,.2f} that were unpaid at the "
-            "last close are "
-            "not in life_cash_flows, and are still held. To withdraw one, list it with "
-            "an amount of 0."
-        )
-    unknown = pl.col("group_id").is_null() & pl.col("policy_id").is_not_null()
-    recent = pl.coalesce("incurred_date", "date") > opens
-    if count := rows.filter(unknown, recent).height:
-        messages.append(
-            f"{count:,} cash flows are of policies that no close has held. They are shared "
-            "among the groups."
-        )
+def _far_from_expected(table: pl.DataFrame) -> list[str]:
     totals = table.group_by("kind", maintain_order=True).agg(pl.col("expected", "actual").sum())
     steady = ~KIND.is_in(["death", "surrender"])
     far = (pl.col("actual") - pl.col("expected")).abs() > pl.col("expected") / 2
-    messages += [
+    return [
         f"Actual {kind} is {actual:,.0f}, against {expected:,.0f} expected. Check life_cash_flows."
         for kind, expected, actual in totals.filter(steady, far, pl.col("expected") > 0).rows()
     ]
-    return [Note("warning", message) for message in messages]

@@ -24,6 +24,7 @@ def cut_off_life(scope: Scope, checked: Step, opens: date, carried: list[str]) -
         opens=opens,
         carried=carried,
         durations_at=scope.settings.life.durations_at,
+        only_period=scope.settings.life.cash_flows == "period",
         economy=scope.settings.economy,
         home=scope.settings.home_currency,
         **{name: checked.table(name) for name in (*LIFE, "yield_curve")},
@@ -35,6 +36,7 @@ def _cut_off(
     opens: date,
     carried: list[str],
     durations_at: date | None,
+    only_period: bool,
     economy: Economy,
     home: str | None,
     **tables: pl.DataFrame,
@@ -60,6 +62,10 @@ def _cut_off(
     starting = sorted({*now["segment"].unique(), *then["segment"].unique()} - {*carried})
     products = sorted([*carried, *starting])
     cash = own["life_cash_flows"].drop("own").sort(pl.all())
+    if only_period and (cash["date"] > as_of).any() and not (cash["date"] <= as_of).any():
+        raise InputError(
+            f"The life_cash_flows file starts after {as_of}. Put this period's own file back."
+        )
     if idle := listing(
         cash.filter(pl.col("date").is_between(opens, as_of, "right"), ~segment.is_in(products))[
             "segment"

@@ -4,16 +4,17 @@ from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
+import numpy as np
 import polars as pl
 
 from quarterclose.actuarial.curves import Curve
 from quarterclose.actuarial.ifrs17.engine.state import Period, State
 from quarterclose.actuarial.ifrs17.future_cover import time_of
-from quarterclose.actuarial.life.actuals import engine_actuals
+from quarterclose.actuarial.life.actuals import engine_actuals, named_exits
 from quarterclose.actuarial.life.basis import POINTS
 from quarterclose.actuarial.life.changes import Reprojections
 from quarterclose.actuarial.life.market import Market
-from quarterclose.actuarial.life.projection import funds_after
+from quarterclose.actuarial.life.projection import exit_values, funds_after
 from quarterclose.actuarial.life.valuation import ITEMS, Valued, group_flows, numbered
 from quarterclose.actuarial.periods import month_of
 from quarterclose.tasks.life.cash import Cash, period_cash
@@ -69,8 +70,14 @@ class LifePeriod:
 
     @cached_property
     def actual(self) -> pl.DataFrame:
+        day, exits = self.opening.day, self.cash.exits
+        left = self._began.join(exits, on="policy_id", how="semi", maintain_order="left")
+        values = exit_values(left, self.opening.basis(day), self.length).with_columns(
+            incurred=MONTH + month_of(day) + 1
+        )
+        share = self.terms.product.attributable_share
         return engine_actuals(
-            self.cash.experience, self.expected, self.terms.product.attributable_share
+            self.cash.experience, self.expected, named_exits(exits, values), share
         )
 
     @cached_property
@@ -85,18 +92,22 @@ class LifePeriod:
 
     @cached_property
     def _closing(self) -> pl.DataFrame:
-        """The policies in force, each with the fund that was `foreseen` for it."""
-        funds = funds_after(self._began, self.opening.basis(self.opening.day), self.length)
+        """The policies in force, each with the fund that was `foreseen` for it.
+
+        If a premium has changed, a fund between what the old and the new would give is foreseen.
+        """
+        now, began = self.tables["life_values"].select(*POINTS, "group_id"), self._began
+        basis = self.opening.basis(self.opening.day)
+        old = new = funds_after(began, basis, self.length)
+        premiums = began.select("policy_id", "premium").update(now, on="policy_id")["premium"]
+        if basis.product.is_account and not premiums.equals(began["premium"]):
+            new = funds_after(began.with_columns(premium=premiums), basis, self.length)
+        bounds = began.select("policy_id", low=np.minimum(old, new), high=np.maximum(old, new))
+        fund = pl.col("fund")
         return (
-            self.tables["life_values"]
-            .select(*POINTS, "group_id")
-            .join(
-                self._began.select("policy_id", foreseen=funds),
-                on="policy_id",
-                how="left",
-                maintain_order="left",
-            )
-            .with_columns(pl.col("foreseen").fill_null(pl.col("fund")))
+            now.join(bounds, on="policy_id", how="left", maintain_order="left")
+            .with_columns(foreseen=fund.clip(pl.col("low"), pl.col("high")).fill_null(fund))
+            .drop("low", "high")
         )
 
     @cached_property
@@ -133,12 +144,7 @@ class LifePeriod:
             surprise = pl.col("count") * (pl.col("fund") - pl.col("foreseen"))
             return expected["reserve_return"] + self.total(self._closing, surprise)
         foreseen = self.total(self.months.filter(month=self.length - 1), "closing_reserve")
-        repaid = expected["repaid_on_death"] + expected["surrenders"] + expected["maturities"]
-        # Those who leave give up more than they are paid, by the surrender charge.
-        given_up = (expected["released"] / repaid).fill_nan(1.0).replace(float("inf"), 1.0)
-        more_out = actual["actual_investment_component"] * given_up - expected["released"] * (
-            repaid > 0
-        )
+        more_out = actual["released"] - expected["released"]
         more_in = product.allocation * (actual["actual_premium"] - expected["premiums"])
         return (
             expected["reserve_return"]
@@ -181,8 +187,15 @@ class LifePeriod:
         messages = {
             f"{left:,.0f} policies have left, against {expected:,.0f} expected.": left
             > 2 * expected + 10,
-            f"Policies with funds of {gone:,.0f} have left, but benefits are {paid:,.0f}.": paid
-            < gone / 2,
+            f"Policies with funds of {gone:,.0f} have left, but benefits are {paid:,.0f}.": gone > 0
+            and paid < gone / 2,
         }
         advice = " Check that the life files are complete."
-        return [Note("warning", text + advice) for text, applies in messages.items() if applies]
+        notes = [Note("warning", text + advice) for text, applies in messages.items() if applies]
+        if (fall := -float(self.actual["past_claims"].sum())) > 0.005:
+            message = (
+                f"Earlier periods' death claims have fallen by {fall:,.2f}. If one is only part "
+                "paid, list the rest with a blank date."
+            )
+            notes.append(Note("warning", message))
+        return notes

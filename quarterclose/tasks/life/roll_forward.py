@@ -14,9 +14,11 @@ from quarterclose.actuarial.ifrs17.engine.state import Roll, State
 from quarterclose.actuarial.ifrs17.engine.variable_fee import roll_variable_fee
 from quarterclose.actuarial.ifrs17.future_cover import time_of
 from quarterclose.actuarial.ifrs17.groups import GROUPS
+from quarterclose.actuarial.life.actuals import UPFRONT
 from quarterclose.tasks.ifrs17.carrying import LIFE_ROLLED, LIFE_VALUED, Start, year_tables
 from quarterclose.tasks.ifrs17.register import require_same_footing
 from quarterclose.tasks.ifrs17.roll_forward import booked
+from quarterclose.tasks.life.cash import Cash
 from quarterclose.tasks.life.controls import life_controls
 from quarterclose.tasks.life.opening import Opening
 from quarterclose.tasks.life.period import LifePeriod
@@ -55,15 +57,16 @@ def roll_life(
         tables |= start.year_so_far(name)
     if checked.facts["has_life_cash"]:
         tables |= {each: known.table(each, name) for each in ("cash", "maturing")}
+    terms = Terms.of(settings, name)
     frame = Frame(
         start.day,
         scope.as_of,
-        settings.ifrs17.oci,
+        settings.ifrs17.oci and not terms.follows_markets,
         settings.book.decimals,
         settings.year_goes_on(scope.as_of),
         start.is_published and valued_then is not None,
     )
-    return scope.run("roll forward", _roll, terms=Terms.of(settings, name), frame=frame, **tables)
+    return scope.run("roll forward", _roll, terms=terms, frame=frame, **tables)
 
 
 def _roll(terms: Terms, frame: Frame, **tables: pl.DataFrame) -> Output:
@@ -92,7 +95,12 @@ def _roll(terms: Terms, frame: Frame, **tables: pl.DataFrame) -> Output:
     changes = life.flows.steps(roll.result, period, None if terms.model == "vfa" else curves)
     ahead = period.end + (pl.col("month") + 1) / 12
     units = tables["life_months"].select("group_id", units="cover", time=ahead)
-    whole = lines.summed(general.general_lines(roll, units), *_own_lines(life.actual, changes))
+    whole = lines.summed(
+        general.general_lines(roll, units),
+        *_own_lines(life.actual, changes),
+        *_accruals(life.actual),
+        *_cash_ahead(cash, terms.ahead),
+    )
     if frame.joins:
         whole = whole.with_columns(pl.col("line").replace({"opening": "transition"}))
     elif stated is not None and lines.is_ledger(tables["stated"]):
@@ -100,7 +108,9 @@ def _roll(terms: Terms, frame: Frame, **tables: pl.DataFrame) -> Output:
 
     results = booked(whole, tables, Rates(), frame.decimals) | cash.carried
     results |= {
-        "groups": _register(life.ids, terms, frame.oci),
+        "groups": _register(
+            pl.concat([life.ids, results["balances"]["group_id"]]), terms, frame.oci
+        ),
         "general_groups": roll.closing.groups,
         "locked_curves": locked,
         "life_changes": changes,
@@ -111,7 +121,49 @@ def _roll(terms: Terms, frame: Frame, **tables: pl.DataFrame) -> Output:
     if frame.year_goes_on:
         began = {name: opening[name] for name in LIFE_VALUED} | {"general_groups": state.groups}
         results |= year_tables(frame.opens, began | cash.opening, whole)
-    return Output(results, notes + cash.notes + life.exit_notes())
+    notes += cash.notes + life.exit_notes() + _late_premiums(changes, cash)
+    return Output(results, notes)
+
+
+def _late_premiums(changes: pl.DataFrame, cash: Cash) -> list[Note]:
+    lost = changes.filter(pl.col("loss") > 0.005, step="experience")
+    premiums = cash.experience.filter(kind="premium").join(lost, on="group_id", how="semi")
+    expected, actual = (float(premiums[name].sum()) for name in ("expected", "actual"))
+    if actual >= 0.9 * expected:
+        return []
+    message = (
+        f"Groups with an onerous loss have premiums of {actual:,.0f}, against {expected:,.0f} "
+        "expected. List any that are only late with the incurred_date on which they fell due."
+    )
+    return [Note("warning", message)]
+
+
+def _accruals(given: pl.DataFrame) -> list[pl.DataFrame]:
+    """The engine takes premiums and commission as they fall due. Until paid, they stay in the
+    liability for remaining coverage."""
+    col = pl.col
+    premium, cost = (col(f"closing_{kind}") - col(f"opening_{kind}") for kind in UPFRONT)
+    ends = {end: col(f"{end}_commission") - col(f"{end}_premium") for end in lines.ENDS}
+    return [
+        lines.lines_of(given, "lrc", premiums_received=-premium, acquisition_paid=cost, **ends),
+        lines.lines_of(given, "pv", cash_flows=cost - premium, **ends),
+    ]
+
+
+def _cash_ahead(cash: Cash, group: str) -> list[pl.DataFrame]:
+    """Cash for policies yet to begin, which passes to their groups when they do [28B, 38(c)]."""
+    if not cash.carried:
+        return []
+    amount, is_premium = pl.col("amount"), pl.col("kind") == "premium"
+    held = pl.when(is_premium).then(amount).otherwise(-amount)
+    before, now = (
+        each["life_cash"].filter(group_id=group) for each in (cash.opening, cash.carried)
+    )
+    flows = {"premiums_received": held * is_premium, "acquisition_paid": held * ~is_premium}
+    return [
+        lines.lines_of(before, "lrc", opening=held, **{k: -each for k, each in flows.items()}),
+        lines.lines_of(now, "lrc", **flows, closing=held),
+    ]
 
 
 def _own_lines(given: pl.DataFrame, changes: pl.DataFrame) -> list[pl.DataFrame]:
@@ -126,7 +178,8 @@ def _own_lines(given: pl.DataFrame, changes: pl.DataFrame) -> list[pl.DataFrame]
             claims_paid=-col("benefits_paid"),
             expenses_paid=-col("actual_expenses"),
             investment_component=col("actual_investment_component"),
-            current_service=col("actual_claims") + col("actual_expenses"),
+            current_service=col("actual_claims") - col("past_claims") + col("actual_expenses"),
+            past_service=col("past_claims"),
             closing=col("closing_claims"),
         ),
         lines.lines_of(
@@ -142,12 +195,14 @@ def _own_lines(given: pl.DataFrame, changes: pl.DataFrame) -> list[pl.DataFrame]
 def _register(ids: pl.Series, terms: Terms, oci: bool) -> pl.DataFrame:
     group = pl.col("group_id")
     return (
-        ids.to_frame()
+        ids.unique()
+        .sort()
+        .to_frame()
         .with_columns(
             portfolio=pl.lit(terms.product.portfolio or terms.name),
             cohort=group.str.extract(r"/(\d{4})/(?:onerous|remaining)(?:/\w+)?$"),
             profitability=group.str.extract(r"/(onerous|remaining)(?:/\w+)?$"),
-            model=pl.lit(terms.model),
+            model=pl.when(group == terms.ahead).then(pl.lit("paa")).otherwise(pl.lit(terms.model)),
             held=False,
             currency=None,
             oci=oci,

@@ -41,6 +41,16 @@ class Terms:
         )
 
     @property
+    def ahead(self) -> str:
+        """The group that holds cash for policies yet to begin."""
+        return f"{self.name}/not begun"
+
+    @property
+    def follows_markets(self) -> bool:
+        """Whether its benefits do, so that a locked-in rate cannot split its finance [B132]."""
+        return self.product.kind == "unit_linked" or self.product.profit_share > 0
+
+    @property
     def model(self) -> str:
         return self.product.model or ("vfa" if self.product.kind == "unit_linked" else "gmm")
 

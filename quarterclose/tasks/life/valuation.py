@@ -50,7 +50,7 @@ def value_life(
     if not scope.opening:
         tables |= opening_tables(name, start, valued_then, LIFE_VALUED)
     if not scope.opening and valued_then is None and start.resumes:
-        tables |= start.latest(name, "life_contracts", "life_issued")
+        tables |= start.latest(name, "life_contracts", "life_issued", "life_values")
     if grouped:
         tables |= {each: grouped.table(each) for each in RECOGNISED}
     return scope.run(
@@ -92,7 +92,7 @@ def _value(
         opening = Opening(terms.name, opens, tables)
         _require_same_kind(opening.terms, terms)
         issued = rows.select(ISSUED).join(opening["life_contracts"], on="policy_id", how="anti")
-        _require_continuity(opening, rows, issued, as_of)
+        _require_continuity(opening, rows, as_of)
         if "latest_life_issued" in tables:
             earlier = tables["latest_life_issued"].select(ISSUED)
             issued = pl.concat([earlier, issued]).unique("policy_id", keep="first")
@@ -158,35 +158,36 @@ def _require_closable(rows: pl.DataFrame, basis: Basis) -> None:
     )
 
 
-def _require_continuity(
-    opening: Opening, rows: pl.DataFrame, issued: pl.DataFrame, as_of: date
-) -> None:
+def _require_continuity(opening: Opening, rows: pl.DataFrame, as_of: date) -> None:
     """Changes in the policies that would otherwise pass for experience, or for a market's."""
-    month, before = pl.col("issue_month") - month_of(opening.day), opening.points
-    if (
-        rows.is_empty()
-        and before.filter(MONTHS_LEFT > month_of(as_of) - month_of(opening.day)).height
-    ):
+    before, register = opening.points, opening["life_contracts"]
+    months = month_of(as_of) - month_of(opening.day)
+    if "latest_life_values" in opening.tables:  # A year to date goes by its last quarter.
+        before, register = (
+            opening.tables[f"latest_life_{each}"] for each in ("values", "contracts")
+        )
+        months = 3
+    if rows.is_empty() and before.filter(months < MONTHS_LEFT).height:
         raise InputError(
             f"The life_policies file has no rows with the valuation_date {as_of}. Add the policies "
             "in force then, and any that had just left with their exit_date."
         )
-    counts = rows.join(before.select("policy_id", was="count"), on="policy_id")
-    require(
-        counts,
-        pl.col("count") > pl.col("was"),
-        "a higher count than at the opening",
-        "Give new business its own policy_id.",
-    )
-    require(
-        issued,
-        (month > 0) & (pl.col("premium") == 0),
-        "just begun, with a premium of 0",
-        "Give a single premium as its amount.",
-    )
+    both = rows.join(before.select("policy_id", "count", "duration"), on="policy_id", suffix="_was")
+    remedy = "Give new business, and each renewal, its own policy_id."
+    require(both, pl.col("count") > pl.col("count_was"), "a higher count than before", remedy)
+    restarted = pl.col("duration") < pl.col("duration_was") + months - 6
+    require(both, restarted, "an issue date over six months later than before", remedy)
+    issued = rows.join(register, on="policy_id", how="anti")
     if opening.terms.product.kind != "term":
         remedy = "Close the first period again with them, or put them in a product of their own."
-        require(issued, month <= -12, "been in force over a year, but in no earlier close", remedy)
+        old = pl.col("issue_month") <= month_of(opening.day) - 12
+        require(issued, old, "been in force over a year, but in no earlier close", remedy)
+    require(
+        issued,
+        pl.col("premium") == 0,
+        "been in no earlier close, and a premium of 0",
+        "Give a single premium as its amount.",
+    )
 
 
 def _require_same_kind(before: Terms, now: Terms) -> None:
@@ -200,7 +201,12 @@ def _require_same_kind(before: Terms, now: Terms) -> None:
 def _notes(terms: Terms, tables: Tables) -> list[Note]:
     product, guaranteed = terms.product, terms.product.kind in ("endowment", "savings")
     no_bonus = product.kind == "endowment" and tables["policies"]["fund"].has_nulls()
+    young = tables["mortality"].filter(pl.col("age").is_between(10, 50))
     notes = {
+        Note(
+            "warning",
+            "A mortality rate under age 50 is over 5%. Write 0.2% as 0.002, or with its sign.",
+        ): (young["rate"] > 0.05).any(),
         Note(
             "skipped",
             "The guarantee has no time value in the liability. Set life.guarantees.volatility.",

@@ -2,8 +2,9 @@
 
 import polars as pl
 
-from quarterclose.actuarial.life.actuals import BENEFITS, KINDS
+from quarterclose.actuarial.life.actuals import BENEFITS, KINDS, UPFRONT
 from quarterclose.actuarial.life.market import LONGEST_TERM
+from quarterclose.tasks.ingestion.margins import ONLY_TOTAL
 from quarterclose.tasks.ingestion.request import flagged
 from quarterclose.tasks.validation.row_rules import (
     Faults,
@@ -17,6 +18,7 @@ from quarterclose.tasks.validation.row_rules import (
 # The product of policies that name none.
 ONLY_PRODUCT = "life"
 OLDEST = 130
+NOT_A_RATE = r"(?i)[(\[]\s*%|%$|‰|\b1[ ,.]?000|per ?(mille|cent)|^[pld]_?x$"
 
 
 def with_products(rows: dict[str, pl.DataFrame], products: list[str]) -> dict[str, pl.DataFrame]:
@@ -94,6 +96,9 @@ def mortality_rules(rows: pl.DataFrame) -> Faults:
     yield _rate(rows, "rate")
     yield unique(rows, "table", "duration", "age")
     table = pl.col("table")
+    other = table.str.contains(NOT_A_RATE) & table.is_first_distinct()
+    message = "'{}' is not headed as a chance of death from 0 to 1; convert it, and rename it"
+    yield flagged("value_range", rows, other, message, table)
     alike = table != table.first().over(table.str.to_lowercase().str.normalize("NFC"))
     yield flagged(
         "keys", rows, alike, "table {} differs from another only in case or accents", table
@@ -127,11 +132,15 @@ def cash_flow_rules(rows: pl.DataFrame, products: list[str]) -> Faults:
     yield flagged("keys", rows, pl.col("product") != pl.col("own"), message, "product", "own")
     for name in ("date", "incurred_date"):
         yield from year_rules(rows, name, stray=False)
-    yield date_order(rows, "incurred_date", "date")
+    benefits = rows.filter(pl.col("kind").is_in(BENEFITS))
+    yield date_order(benefits, "incurred_date", "date")
+    yield unique(benefits, "date", "incurred_date", "kind", "amount", "policy_id")
     yield one_of(rows, "kind", *KINDS)
-    owed = pl.col("kind").is_in(BENEFITS) & pl.col("incurred_date").is_not_null()
-    message = "date is blank, which only an unpaid benefit with an incurred_date may be"
+    owed = pl.col("kind").is_in([*BENEFITS, *UPFRONT]) & pl.col("incurred_date").is_not_null()
+    message = "date is blank, as only a benefit, premium or commission with an incurred_date may be"
     yield flagged("types", rows, pl.col("date").is_null() & ~owed, message)
+    is_total = pl.col("policy_id").str.contains(ONLY_TOTAL)
+    yield flagged("keys", rows, is_total, "the row is a total; remove it")
     total = pl.col("amount").sum().over("product", "kind")
     message = "{} adds up to less than nil; give outgo as a positive amount too"
     first = pl.struct("product", "kind").is_first_distinct()
