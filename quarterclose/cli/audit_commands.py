@@ -48,8 +48,8 @@ def explain(
     figure: Annotated[
         str,
         Argument(
-            help="A column of the headline table (reserve, liability, lrc, loss_component, lic_pv, "
-            "lic_ra, revenue, result and so on), or journal.",
+            help="A column of the headline table (reserve, liability, lrc, csm, loss_component, "
+            "lic_pv, lic_ra, revenue, result and so on), or journal.",
             show_default=False,
         ),
     ],

@@ -95,9 +95,14 @@ def close(
     for each in made:
         if each.restates:
             pack += f"\nRun {each.id} restates {each.restates}: {each.folder / RESTATEMENT}"
-    if (changes := read_table(run.database, "changes")).height:
-        command = f"quarterclose diff {shlex.quote(str(book))} {changes['since'][0]} {run.id}"
-        pack += f"\nTo see what changed: {command}"
+    named = shlex.quote(str(book))
+    for each in made:
+        if (changes := read_table(each.database, "changes")).height:
+            pack += (
+                f"\nTo see what changed: quarterclose diff {named} {changes['since'][0]} {each.id}"
+            )
+    for each in [each for each in made if each.restates] or [run]:
+        pack += f"\nTo sign: quarterclose sign-off {named} {each.id} --by NAME"
     if style is Format.table:
         print(printable("\n".join(["", *heading, ""])))
         rows = headline_rows(figures, most_segments=5)
@@ -146,8 +151,15 @@ def sign_off(
     by: Annotated[str, Option(help="Who signs.")],
 ) -> None:
     """Sign a run, and lock its period."""
+    from quarterclose.warehouse.book import Book
+    from quarterclose.warehouse.runs import Catalogue
+
     quarterclose.sign_off(book, run, by)
     print(printable(f"Run {run} is signed off by {by}, and its period is locked."))
+    catalogue = Catalogue(Book.open(book))
+    newest = catalogue.of_period(catalogue.find(run).as_of)[-1].id
+    if newest != run:
+        say(f"Warning: run {newest} is newer, but the next close opens from {run}.")
 
 
 def serve(

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
     from quarterclose.api.explaining import Explanation
 
-MOST_ROWS = 10
+MOST_ROWS, MOST_LISTS = 10, 12
 
 
 def print_explanation(explanation: "Explanation") -> None:
@@ -24,10 +24,14 @@ def print_explanation(explanation: "Explanation") -> None:
             print_table(rows, Format.table)
     _print_steps(explanation)
     stated = {(segment, item): amount for segment, item, amount in explanation.supported.rows()}
-    for key, rows in explanation.sources.group_by("segment", "item", maintain_order=True):
+    items = explanation.sources.partition_by("segment", "item", as_dict=True)
+    for key, rows in items.items():
         total = f" {stated[key]:,.2f}, from" if key in stated else ""
         print(printable(f"\nSegment {key[0]}, {key[1]}:{total} {rows.height:,} source row(s)"))
-        print_table(_largest(rows), Format.table)
+        if len(items) <= MOST_LISTS:
+            print_table(_largest(rows), Format.table)
+    if len(items) > MOST_LISTS:
+        print("\nTo see the largest rows, narrow the figure with --segment or --group.")
     if explanation.sources.height > MOST_ROWS:
         print("\n--format csv lists every source row.")
 

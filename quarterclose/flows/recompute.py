@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import polars as pl
+
 from quarterclose.flows.attempt import Attempt
 from quarterclose.flows.revalue import Basis, revalue_steps
 from quarterclose.flows.scenarios import submit_scenarios
@@ -21,6 +23,7 @@ UNCOMPARED = {
     "steps",
     "notes",
     "corrections",
+    "basis_changes",
     "changes",
     "bridge",
     "previous_headline",
@@ -51,5 +54,11 @@ def disagreements(book: Book, run: Run) -> Iterator[str]:
         for name in sorted(published.tables - skipped):
             if name not in tables:
                 yield f"recomputed, there is no table {name}"
-            elif how := disagreement(published.read(name), read_table(database, name)):
+            elif how := disagreement(_compared(published, name), read_table(database, name)):
                 yield f"recomputed, table {name} {how}"
+
+
+def _compared(published: Published, name: str) -> pl.DataFrame:
+    """A model's text holds every digit of its fit. `premiums` compares what it predicts."""
+    table = published.read(name)
+    return table.drop("data") if name == "models" else table

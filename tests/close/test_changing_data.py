@@ -99,3 +99,20 @@ def test_swapping_a_claims_two_rows_of_one_day_is_not_taken_for_a_re_sort(tmp_pa
         (book / "data" / "claims.csv").write_text(header + "".join(order))
         quarterclose.close(book, "2025Q4")
         assert table(book, "reserve_summary")["case_reserve"].item() == last
+
+
+def test_a_change_of_basis_and_a_cost_that_is_not_read_are_put_to_the_signer(tmp_path):
+    policies = POLICIES.replace("acquisition_cost", "Commission")
+    book = make_book(tmp_path, "economy.discount_rate = 0.02", policies=policies, claims=CLAIMS)
+    quarterclose.close(book, "2025Q3")
+    assert "commission is read as a rating factor" in warnings(book)
+    assert table(book, "notes")["message"].str.contains("nil: acquisition costs").any()
+    assert table(book, "basis_changes").is_empty()
+    (book / "quarterclose.toml").write_text(
+        'economy.discount_rate = 0.03\nsources.policies.columns.acquisition_cost = "Commission"'
+    )
+    quarterclose.close(book, "2025Q4")
+    assert "rating factor" not in warnings(book)
+    assert table(book, "basis_changes").rows() == [("economy.discount_rate", "0.02", "0.03")]
+    page = (latest_run(book) / "report.html").read_text()
+    assert "The basis has changed since the opening close: economy.discount_rate." in page

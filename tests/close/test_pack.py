@@ -70,6 +70,7 @@ def test_the_page_of_triangles_alone_and_then_with_scenarios(folder, run, browse
     assert page_row(browser_page, "#headline", "Insurance revenue")[0] == "not measured"
     assert set(browser_page.locator("#reserving button").all_text_contents()) == set(NAMES)
     assert browser_page.locator("#pricing, #scenarios").count() == 0
+    assert "from insurance contracts, incomplete" in browser_page.inner_text("#statements")
     left_out = browser_page.inner_text("#left-out")
     assert "policies file" in left_out
     assert "Close with --scenarios" in left_out
@@ -179,7 +180,7 @@ def test_the_holdout_forecasts_without_the_latest_diagonal():
     assert holdout(Triangle.of(paid[1:, :3]), ["mack"], decided).is_empty()
 
 
-def test_one_way_bands_numbers_and_keeps_rare_and_missing_levels():
+def test_one_way_bands_numbers_and_keeps_rare_and_missing_levels(monkeypatch):
     factors = pl.DataFrame(
         {
             "age": [None, *range(1, 17)],
@@ -188,6 +189,9 @@ def test_one_way_bands_numbers_and_keeps_rare_and_missing_levels():
         }
     )
     claims = np.arange(17.0)
+    named = one_way(Experience("frequency", factors, claims, np.full(17, 2.0)), np.full(17, 4.0))
+    assert set(named.filter(factor="town")["band"]) == {"(others)", "missing"}
+    monkeypatch.setattr("quarterclose.tasks.training.one_way.FEWEST_ROWS", 1)
     rows = one_way(Experience("frequency", factors, claims, np.full(17, 2.0)), np.full(17, 4.0))
     bands = {
         factor: {band: actual for _, band, actual in own.select("factor", "band", "actual").rows()}

@@ -21,4 +21,9 @@ def test_a_samples_pack(sample, tmp_path, browser_page):
     if sample == "life":
         margin = table(book, "life_groups")["csm"].sum()
         assert page_row(browser_page, "#life", "Total")[3] == pytest.approx(margin, abs=0.501)
+        assert page_row(browser_page, "#headline", "Of which CSM")[0] == round(margin)
+        group, amount = table(book, "life_groups").sort("csm")["group_id", "csm"].row(-1)
+        assert quarterclose.explain(book, "csm").amount == pytest.approx(margin)
+        steps = quarterclose.explain(book, "csm", group=group).parts
+        assert steps["amount"].sum() == pytest.approx(amount)
     assert browser_page.locator("#life").count() + browser_page.locator("#reserving").count() == 1

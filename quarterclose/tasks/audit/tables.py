@@ -1,4 +1,4 @@
-"""The result tables that set a run beside its corrections and its period's earlier runs."""
+"""The result tables that set a run beside its corrections and the runs before it."""
 
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from quarterclose.actuarial.ifrs17.restatement import difference, journal_lines, opening_lines
+from quarterclose.tasks.audit.basis_changes import basis_changes
 from quarterclose.tasks.audit.bridge import BRIDGE, undivided
 from quarterclose.tasks.audit.changes import CHANGES, Changes
 from quarterclose.tasks.ifrs17.opening import Published
@@ -53,6 +54,7 @@ def audit_tables(
         "corrections": pl.concat([APPLIED.to_frame(), *applied]).sort(
             "corrections_row", maintain_order=True
         ),
+        "basis_changes": basis_changes(steps[0].scope.book, manifest),
         "changes": CHANGES.to_frame(),
         "bridge": BRIDGE.to_frame(),
     }

@@ -17,7 +17,7 @@ from quarterclose.actuarial.ifrs17.remaining_coverage import COVERAGE, Coverage
 from quarterclose.actuarial.periods import month_of
 from quarterclose.actuarial.triangles.grain import OriginKind, grain_of_cells
 from quarterclose.actuarial.triangles.triangle import VALUATION_MONTH
-from quarterclose.errors import InputError
+from quarterclose.errors import InputError, listing
 from quarterclose.settings.ifrs17 import Measurement, Treaty
 from quarterclose.tasks.ifrs17.carrying import Start
 from quarterclose.tasks.ifrs17.risk import RISK
@@ -255,6 +255,14 @@ def _notes(basis: Basis, policies: pl.DataFrame, has_claims: bool, curve: Curve)
             "business, set reserving.expected_loss_ratio."
         )
         notes.append(Note("skipped", message))
+    costs = {}
+    if policies.height:
+        costs["acquisition costs (acquisition_cost)"] = policies["acquisition_cost"].sum()
+        costs["running expenses (pricing.expense_ratio)"] = basis.expense_ratio
+    if has_claims:
+        costs["claims handling costs (ifrs17.claims_handling)"] = basis.policy.claims_handling
+    if nil := [name for name, amount in costs.items() if not amount]:
+        notes.append(Note("assumed", f"These are nil: {listing(nil)}."))
     in_force = policies.filter(pl.col("cover_end") > basis.opens, model="paa")
     if gap := groups.eligibility_gap(in_force, curve):
         tolerance = basis.policy.eligibility_tolerance

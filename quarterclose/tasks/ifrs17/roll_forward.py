@@ -198,9 +198,12 @@ def _catch_ups(movements: pl.DataFrame, opens: date) -> list[Note]:
     totals = steps.group_by("step", maintain_order=True).agg(pl.col("amount").sum())
     if totals.is_empty():
         return []
-    amounts = ", ".join(f"{step} {amount:,}" for step, amount in totals.rows())
+    amounts = ", ".join(
+        f"{step.removesuffix(lines.CATCH_UP).replace('_', ' ')} {amount:,}"
+        for step, amount in totals.rows()
+    )
     message = (
         f"Records dated up to {opens} have changed since the opening close. "
-        f"The difference is booked in this period: {amounts}."
+        f"This period books the difference, as changes in the liability: {amounts}."
     )
     return [Note("warning", message)]

@@ -79,7 +79,9 @@ SCHEMAS: dict[str, dict[str, Field]] = {
             "date_of_accident",
             required=True,
         ),
-        "report_date": Field("date", "reported_date date_reported notification_date notified_date"),
+        "report_date": Field(
+            "date", "reported_date date_reported notification_date notified_date date_notified"
+        ),
         "transaction_date": Field(
             "date",
             "payment_date paid_date date_paid trans_date txn_date posting_date booking_date "

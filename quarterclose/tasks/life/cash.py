@@ -8,7 +8,7 @@ from functools import cached_property
 import polars as pl
 
 from quarterclose.actuarial.life import actuals, ledger
-from quarterclose.actuarial.life.actuals import AMOUNT, KEY, KIND, OUTSTANDING
+from quarterclose.actuarial.life.actuals import AMOUNT, KEY, KIND, OUTSTANDING, UPFRONT
 from quarterclose.actuarial.life.ledger import GROUP, INCURRED, POLICY, UNPAID
 from quarterclose.actuarial.periods import month_number, month_of, period_label
 from quarterclose.tasks.ifrs17.carrying import LIFE_CASH

@@ -12,7 +12,7 @@ from quarterclose.tasks.reporting.formats import label, number
 
 # When a figure is put to the reader. docs/pack.md states these.
 LARGE_REVISION, LARGE_MISS, LEAST_ADEQUACY = 0.1, 0.25, 0.995
-MISFIT_SHARE, MISFIT_ERRORS = 0.1, 4.0
+MISFIT_SHARE, MISFIT_ERRORS, NOTICEABLE = 0.1, 4.0, 0.01
 LEVELS = ["Failed", "Warning", "Approve", "Review", "Skipped", "Assumed"]
 MOST_NAMED = 4
 
@@ -32,6 +32,7 @@ def matters(close: Close, adequacy: list[Row]) -> list[Matter]:
         ("The loss component rose", _onerous, "underwriting"),
         ("A method is over a standard error from the selection", _disagreements, "reserving"),
         ("The selected method missed the held-out payments", _misses, "reserving"),
+        ("Life cash flows were far from expected", _life_experience, "life"),
         ("A pricing model misfits a factor", _misfits, "pricing"),
     ]
     found = [(words, list(find(close)), section) for words, find, section in reviews]
@@ -54,6 +55,9 @@ def matters(close: Close, adequacy: list[Row]) -> list[Matter]:
 
 
 def _judgements(close: Close) -> Iterator[Matter]:
+    if changed := [row["name"] for row in close.rows("basis_changes")]:
+        words = f"The basis has changed since the opening close: {listing(changed, MOST_NAMED)}."
+        yield Matter("Approve", words, "changes")
     if decisions := close.rows("decisions"):
         segments = listing(grouped(decisions, "segment"), MOST_NAMED)
         words = f"Reserving decisions in force: {len(decisions):,}, in {segments}."
@@ -123,6 +127,21 @@ def _misses(close: Close) -> Iterator[str]:
     }
     for segment in close.largest(misses):
         yield f"{segment} {number(misses[segment], 'percent_change')}"
+
+
+def _life_experience(close: Close) -> Iterator[str]:
+    """Small amounts are left out, as one death more or less is a large share of them."""
+    if close.has("life_experience"):
+        gap, expected = pl.col("actual") - pl.col("expected"), pl.col("expected")
+        far = (
+            close.tables["life_experience"]
+            .group_by("segment", "kind")
+            .agg(pl.col("expected", "actual").sum())
+            .filter(gap.abs() > LARGE_MISS * expected, gap.abs() > NOTICEABLE * expected.sum())
+            .sort(gap.abs(), "segment", "kind", descending=True)
+        )
+        for segment, kind, amount in far.select("segment", "kind", gap).rows():
+            yield f"{segment} {kind} {number(amount, 'change')}"
 
 
 def _misfits(close: Close) -> Iterator[str]:

@@ -12,6 +12,8 @@ STEP_OF_LINE = {
     "premiums_refunded": "Premiums less refunds",
     "past_service": "Earlier claims",
     "onerous_losses": "Onerous contracts",
+    "onerous_experience": "Onerous contracts",
+    "onerous_assumptions": "Onerous contracts",
     "loss_released": "Onerous contracts",
 }
 STEP_OF_BLOCK = {
@@ -71,6 +73,12 @@ def _previous(close: Close) -> Row:
                 opening[row["column"]] += row["amount"]
             elif row["side"] == "held":
                 opening["reinsurance_asset"] -= row["amount"]
+    opening["csm"] = sum(
+        row["amount"]
+        for row in close.rows("disclosures")
+        if (row["paragraph"], row["block"], row["side"], row["column"])
+        == ("101", "opening", "issued", "csm")
+    )
     opening["liability"] = now["opening_liability"]
     opening["net_liability"] = now["opening_liability"] - opening["reinsurance_asset"]
     return {name: value for name, value in opening.items() if now.get(name) is not None}

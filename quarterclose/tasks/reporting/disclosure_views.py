@@ -9,11 +9,11 @@ SIDES = {"issued": "contracts issued", "held": "reinsurance held", "net": "net o
 BLOCKS = {
     "revenue": "Insurance revenue",
     "service_expense": "Insurance service expenses",
-    "investment_components": "Investment components",
     "current_service": "Changes for current service",
     "future_service": "Changes for future service",
     "past_service": "Changes for past service",
     "finance": "Finance income or expenses",
+    "investment_components": "Investment components",
     "cash_flows": "Cash flows",
     "other": "Other changes",
 }
@@ -162,6 +162,9 @@ def _coverage_and_claims(rows: pl.DataFrame, side: str) -> Schedule:
         "lic_ra": "Incurred claims: risk adjustment",
         "*": "Total",
     }
+    # With no policies, a dash here would pass for a measured nil.
+    if not rows.filter(AMOUNT != 0)["column"].is_in(["lrc", "loss_component"]).any():
+        del columns["lrc"], columns["loss_component"]
     title = f"Remaining coverage and incurred claims: {SIDES[side]}"
     return _reconciliation(Schedule(title, columns, "Paragraphs 100, 103 and 105."), rows, side)
 
@@ -237,7 +240,7 @@ def _confidence(rows: pl.DataFrame) -> Schedule:
     segments = rows.filter(block="segment")
     for segment in segments["line"]:
         schedule.add(segment, segments.filter(line=segment))
-    schedule.add("Whole book", rows.filter(block="entity"), "subtotal")
+    schedule.add("Non-life, diversified", rows.filter(block="entity"), "subtotal")
     return schedule
 
 

@@ -10,11 +10,23 @@ LABELS = {
     "lic_pv": "Claims: present value",
     "lic_ra": "Claims: risk adjustment",
     "csm": "CSM",
+    "ibnr": "IBNR",
+    "pv": "Present value",
+    "pv_premiums": "PV of premiums",
+    "pv_profit": "PV of profit",
+    "irr": "IRR",
+    "scr": "Capital (SCR)",
+    "simulation_effect": "Simulation effect S",
+    "guarantee_loss": "Guarantee loss H",
+    "simulation_effect_error": "Error of S",
+    "guarantee_loss_error": "Error of H",
+    "variation_ratio": "Error over reserve",
+    "paid_difference": "Actual less expected",
     "oci": "OCI",
     "group_id": "Group",
     "entry_id": "Entry",
     "std_error": "Standard error",
-    "one_year_std_error": "One-year error",
+    "one_year_std_error": "Chain ladder's one-year error",
     "change_ratio": "Change, %",
     "odp": "ODP",
     "bornhuetter_ferguson": "Bornhuetter-Ferguson",
@@ -36,10 +48,11 @@ NAMES: dict[Kind, str] = {
     "change": "change change_in_ultimate paid_difference error",
     "percent_change": "change_ratio error_ratio",
     "percent": "variance_kept credibility weight level confidence_level rate adequacy share "
-    "premium_adequacy profit_margin",
+    "premium_adequacy profit_margin margin irr margin_to_premium onerous_by_count "
+    "onerous_by_premium loss_to_premium loss_to_margin book_yield forward_rate",
     "factor": "relativity coefficient coefficient_error value statistic lower upper residual "
     "factor to_ultimate sigma deviance largest_difference claim_frequency",
-    "count": "policies rows checked added removed changed",
+    "count": "policies rows checked added removed changed payback_months",
     "key": "cohort row entry_id lag age leaf group decile months_held_out year month "
     "corrections_row",
 }

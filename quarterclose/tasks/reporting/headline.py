@@ -14,6 +14,7 @@ FIGURES = {
     "lic_pv": "Incurred claims: present value",
     "lic_ra": "Incurred claims: risk adjustment",
     "lrc": "Remaining coverage",
+    "csm": "Of which CSM",
     "loss_component": "Loss component",
     "liability": "Insurance contract liability",
     "manual_liability": "Of which manual adjustments",
@@ -37,12 +38,14 @@ def headline(tables: dict[str, pl.DataFrame], as_of: date) -> pl.DataFrame:
     """A row for the whole book (null segment), then one a segment.
 
     A figure that the data cannot support is null, not nil. So is the book's result if any
-    segment's is. Reinsurance, manual adjustments and OCI have columns only if there are any.
+    segment's is. The CSM, reinsurance, manual adjustments and OCI have columns only if any arise.
     """
     segment, values = pl.col("segment"), pl.col(list(FIGURES))
+    margins = closing_margins(tables["analysis"], tables["groups"]).filter(held=False)
+    margins = margins.select("segment", csm="amount")
     figures = (
         pl.concat(
-            [_balances(tables, as_of), _results(tables["journal"]), _reserves(tables)],
+            [_balances(tables, as_of), _results(tables["journal"]), _reserves(tables), margins],
             how="diagonal_relaxed",
         )
         .group_by("segment")
@@ -61,6 +64,7 @@ def headline(tables: dict[str, pl.DataFrame], as_of: date) -> pl.DataFrame:
         total = total.with_columns(result=pl.lit(None, pl.Float64))
     has_reinsurance = tables["groups"]["held"].any()
     absent = {
+        ("csm",): margins.is_empty(),
         ("reinsurance_asset", "net_liability", "reinsurance_result"): not has_reinsurance,
         ("manual_liability", "manual_result"): tables["adjustments"].is_empty(),
         ("oci",): tables["journal"].filter(KIND == "oci").is_empty(),
@@ -87,6 +91,10 @@ def _balances(tables: dict[str, pl.DataFrame], as_of: date) -> pl.DataFrame:
         reinsurance_asset=-closing.filter(held).sum(),
         net_liability=closing.sum(),
     )
+
+
+def closing_margins(analysis: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
+    return describe(analysis.filter(block="csm", line="closing"), groups)
 
 
 def _results(journal: pl.DataFrame) -> pl.DataFrame:

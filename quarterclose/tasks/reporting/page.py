@@ -43,18 +43,22 @@ def _css(words: str) -> str:
     return "".join(f"\\{ord(character):06x}" for character in words)
 
 
-def write_page(path: Path, manifest: dict[str, Any], tables: dict[str, pl.DataFrame]) -> None:
+def write_page(
+    path: Path, manifest: dict[str, Any], tables: dict[str, pl.DataFrame], run_folder: str = ""
+) -> None:
+    """`run_folder` leads to the run's own files, from a page that is written elsewhere."""
     close, environment = Close(manifest, tables), _environment()
-    shown, left_out = [], []
+    shown, left_out, shared = [], [], {"close": close, "run_folder": run_folder}
     for section in SECTIONS:
         name = section.__name__.rpartition(".")[2]
         if (context := section.context(close)) is None:
             left_out.append((section.TITLE, section.ENABLED_BY))
         else:
             template = environment.get_template(f"sections/{name}.html.j2")
-            shown.append((name, section.TITLE, Markup(template.render(context, close=close))))
+            shown.append((name, section.TITLE, Markup(template.render(context, **shared))))
     page = environment.get_template("report.html.j2").render(
         manifest=manifest,
+        run_folder=run_folder,
         title=text.title(manifest),
         subtitle=text.subtitle(manifest),
         simulated=text.SIMULATED if manifest["simulated"] else None,

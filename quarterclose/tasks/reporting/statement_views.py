@@ -59,6 +59,7 @@ def performance(statements: pl.DataFrame, unmeasured: bool) -> Schedule:
         "For the period. Expenses are in brackets."
         + " Some revenue or claims are not measured, so the totals are incomplete." * unmeasured,
     )
+    caveat = ", incomplete" * unmeasured
     rows = rows.with_columns(column="_" + pl.col("portfolio"))
     profit, oci = rows.filter(statement="profit_or_loss"), rows.filter(statement="oci")
     service, finance = profit.filter(pl.col("line") != "finance"), profit.filter(line="finance")
@@ -70,13 +71,13 @@ def performance(statements: pl.DataFrame, unmeasured: bool) -> Schedule:
         _add(schedule, "Allocation of reinsurance premiums", held.filter(line="revenue"))
         _add(schedule, "Amounts recovered from reinsurers", held.filter(line="service_expense"))
         schedule.add("Net income (expense) from reinsurance held", held, "subtotal")
-    schedule.add("Insurance service result", service, "subtotal")
+    schedule.add(f"Insurance service result{caveat}", service, "subtotal")
     _add(schedule, "Insurance finance income (expenses)", finance.filter(side="issued"))
     _add(schedule, "Reinsurance finance income (expenses)", finance.filter(side="held"))
-    schedule.add("Profit (loss) from insurance contracts", profit, "total")
+    schedule.add(f"Profit (loss) from insurance contracts{caveat}", profit, "total")
     if oci.height:
         schedule.heading("Other comprehensive income that may be reclassified to profit or loss")
         _add(schedule, "Insurance finance income (expenses)", oci.filter(side="issued"))
         _add(schedule, "Reinsurance finance income (expenses)", oci.filter(side="held"))
-        schedule.add("Total comprehensive income", rows, "total")
+        schedule.add(f"Total comprehensive income{caveat}", rows, "total")
     return schedule

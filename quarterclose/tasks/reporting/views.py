@@ -61,6 +61,23 @@ def reserves_total(close: Close, segment: str, methods: list[str], rows: list[Ro
     return {"origin": "Total", **sums, "std_error": error}
 
 
+def selections(close: Close, summaries: list[Row], adds: bool) -> list[Row]:
+    levels = {row["segment"]: row["confidence_level"] for row in close.rows("risk_adjustment")}
+    rows = [
+        row
+        | {
+            "segment": close.named(row["segment"]),
+            "method": label(row["method"]),
+            "ibnr": None if row["case_reserve"] is None else row["reserve"] - row["case_reserve"],
+            "variation_ratio": ratio(row["std_error"], row["reserve"]),
+            "confidence_level": levels.get(row["segment"]),
+        }
+        for row in summaries
+    ]
+    sums = totals(rows, "paid", "case_reserve", "ibnr", "reserve", "ultimate")
+    return rows + [{"segment": "Total", **sums}] * adds
+
+
 def quantiles(close: Close) -> list[Row]:
     """Segments, then the whole book, with a column a percentile. All in the book's currency."""
     rows = [

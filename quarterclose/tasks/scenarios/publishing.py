@@ -42,7 +42,8 @@ def write_study(book: Book, run: Run, chosen: dict[str, Scenario], compared: Ste
         draft.mkdir()
         write_tables(draft / STUDY, own)
         write_workbook(draft / "close.xlsx", run.manifest, tables | own | {"notes": notes})
-        write_page(draft / "report.html", run.manifest, tables | own | {"notes": notes})
+        back = f"../../{run.folder.relative_to(book.root).as_posix()}/"
+        write_page(draft / "report.html", run.manifest, tables | own | {"notes": notes}, back)
         record = {
             "run": run.id,
             "as_of": str(run.as_of),

@@ -11,6 +11,8 @@ ONE_WAY = pl.Schema(
     | dict.fromkeys(("weight", "actual", "expected", "std_error"), pl.Float64)
 )
 MOST_BANDS, MOST_LEVELS = 8, 12
+# A level with fewer rows says nothing of the fit, and may be a policyholder's name.
+FEWEST_ROWS = 20
 AMOUNTS = ONE_WAY.names()[2:]
 
 
@@ -46,9 +48,10 @@ def _totals(amounts: pl.DataFrame, key: pl.Series) -> pl.DataFrame:
 def _levels(amounts: pl.DataFrame, values: pl.Series) -> pl.DataFrame:
     values = values.cast(pl.String).alias("level")
     counts = values.value_counts().sort("count", "level", descending=[True, False])
-    if counts.height > MOST_LEVELS:
-        is_rare = ~values.is_in(counts["level"].head(MOST_LEVELS - 1).implode())
-        values = values.set(is_rare.fill_null(False), "(others)")
+    named = counts.filter(pl.col("count") >= FEWEST_ROWS)["level"]
+    named = named.head(MOST_LEVELS - (counts.height > MOST_LEVELS))
+    is_rare = ~values.is_in(named.drop_nulls().implode())
+    values = values.set(is_rare.fill_null(False), "(others)")
     return _totals(amounts, values).with_columns(band="key")
 
 

@@ -225,7 +225,7 @@ class _Contest:
         needed = SIGNAL[self.sample.options.effort] * gain.std() / np.sqrt(len(gain))
         if gain.mean() <= needed + 1e-12:
             self.sample.notes.append(
-                "No factor helps on held-out rows, so the model is a constant."
+                "On held-out rows the factors gain no more than chance, so the model is a constant."
             )
             self.parts, self.validation["auto"] = {"constant": 1.0}, self.validation["constant"]
             return self.whole("constant")

@@ -11,7 +11,7 @@ from quarterclose.actuarial.ifrs17.roll_forward import COMPONENTS
 from quarterclose.actuarial.ifrs17.subledger import describe
 from quarterclose.errors import ControlError, InputError, did_you_mean
 from quarterclose.tasks.ifrs17.opening import Published
-from quarterclose.tasks.reporting.headline import FIGURES
+from quarterclose.tasks.reporting.headline import FIGURES, closing_margins
 
 AMOUNTS = pl.Schema({"segment": pl.String, "item": pl.String, "amount": pl.Float64})
 HELD, CLOSING, COMPONENT = pl.col("held"), pl.col("closing"), pl.col("component")
@@ -34,7 +34,7 @@ RESULTS = {
     "manual_result": (IN_PROFIT & ~MEASURED, -DEBIT),
     "oci": (KIND == "oci", -DEBIT),
 }
-NAMES = ["reserve", *BALANCES, *RESULTS, "journal"]
+NAMES = ["reserve", "csm", *BALANCES, *RESULTS, "journal"]
 ALIASES = {"profit": "result", "reserves": "reserve", "liabilities": "liability"}
 
 
@@ -100,6 +100,9 @@ def find_figure(
     stated = _stated(run, name, segment) if not group else rows.select(amount.sum()).item()
     if group and name in COMPONENTS:
         parts = _roll_forward(run, rows, group, name)
+    elif group and name == "csm":
+        steps = run.read("analysis").filter(pl.col("line") != "closing", group_id=group, block=name)
+        parts = amounts(steps, pl.col("line"), amount)
     else:
         parts = amounts(rows, item, amount).filter(pl.col("amount") != 0)
     require_tie(
@@ -145,6 +148,9 @@ def _rows(
         return run.read("journal").filter(chosen), amount, pl.col("step"), []
     # A treaty's own balances are asked for by its group.
     held = bool(group and groups["held"].any())
+    if name == "csm":
+        rows = closing_margins(run.read("analysis"), run.read("groups")).filter(held=held)
+        return rows, pl.col("amount"), pl.col("group_id"), ["lrc"]
     if name == "reserve":
         if not run.read("reserves").height:
             raise InputError(f"Run {run.run.id} has no reserves. Its notes table says why.")

@@ -1,5 +1,6 @@
 """Policies with dates or only a year, with renewals and endorsements under one id."""
 
+import re
 from datetime import date
 
 import polars as pl
@@ -12,10 +13,12 @@ from quarterclose.tasks.ingestion.layouts.layout import Layout
 from quarterclose.tasks.ingestion.schemas import SCHEMAS, Field, optional
 from quarterclose.tasks.ingestion.values.numbers import parse_numbers
 from quarterclose.tasks.ingestion.values.parsed import as_text
+from quarterclose.warehouse.store import Note
 
 START, EXPIRY, CANCEL = pl.col("inception_date"), pl.col("expiry_date"), pl.col("cancel_date")
 # What policy systems write for "never".
 NEVER = date(9999, 12, 31)
+COMMISSION = re.compile(f"^{re.escape(FACTOR_PREFIX)}.*(commission|brokerage|acquisition)")
 
 
 class Policies(Layout):
@@ -80,10 +83,26 @@ class Policies(Layout):
                 START.fill_null(pl.date(year, 1, 1)), EXPIRY.fill_null(pl.date(year, 12, 31))
             )
             self.remarks.assume("Policies have only a year, so each covers that calendar year.")
+        if not any("acquisition_cost" in each for each in headers):
+            self._query_commission(rows.columns)
         rows = rows.drop("year").with_columns(
             cancel_date=pl.when(CANCEL != NEVER).then(CANCEL), term_start=START
         )
         return self._terms(rows) if rows["policy_id"].is_duplicated().any() else rows
+
+    def _query_commission(self, columns: list[str]) -> None:
+        """A column so named may hold an amount or a rate, so it is not taken unasked."""
+        stated = "acquisition_cost" in self.request.source.columns | self.request.source.constants
+        alike = [name.removeprefix(FACTOR_PREFIX) for name in columns if COMMISSION.search(name)]
+        if alike and not stated:
+            setting = self.request.setting("columns.acquisition_cost")
+            self.remarks.notes.append(
+                Note(
+                    "warning",
+                    f"The policies' column {alike[0]} is read as a rating factor, not as a cost. "
+                    f'If it is the amount paid, name it in {setting}; if not, set that to "".',
+                )
+            )
 
     def _terms(self, rows: pl.DataFrame) -> pl.DataFrame:
         """A row within an earlier row's cover endorses it; any other starts a new term."""

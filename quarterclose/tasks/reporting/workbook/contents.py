@@ -24,6 +24,7 @@ DISCLOSURES = {
 OPTIONAL = {
     "scenarios": "Each figure as closed and under each scenario.",
     "indicator_stresses": "The underwriting indicators under the papers' tests. None is booked.",
+    "basis_changes": "The settings and tables that differ from the opening close's.",
     "changes": "The inputs, settings and versions that differ from the period's previous run.",
     "bridge": "How the figures moved since that run, by cause.",
     "corrections": "The corrections applied to the extracts.",
@@ -66,8 +67,10 @@ def _reserving(writer: Writer, close: Close) -> None:
         return
     get = close.tables.get
     own = " Each segment is in its own currency." * bool(close.foreign)
-    writer.frame("Selections", f"Each segment's undiscounted reserve.{own}", get("reserve_summary"))
     names = close.tables["reserve_summary"]["segment"].to_list()
+    adds = len(names) > 1 and not close.foreign
+    chosen = views.selections(close, close.rows("reserve_summary"), adds)
+    writer.rows("Selections", f"Each segment's undiscounted reserve.{own}", chosen, total=adds)
     origins = {name: views.reserves_by_origin(close, name) for name in names}
     methods = dict.fromkeys(method for used, _ in origins.values() for method in used)
     blank = {"segment": None, "origin": None, "paid": None, **methods}
@@ -82,7 +85,8 @@ def _reserving(writer: Writer, close: Close) -> None:
         writer.beside("Triangles", about, close.tables["triangles"])
     writer.frame("Factors", "The chain ladder's factors by lag.", get("development_factors"))
     about = "Payments and ultimates since the opening, by origin."
-    writer.frame("Actual vs expected", about + own, get("actual_vs_expected"))
+    rows = [row | views.experience([row]) for row in close.rows("actual_vs_expected")]
+    writer.rows("Actual vs expected", about + own, rows)
     about = "Percentiles of the reserve, in the book's currency."
     writer.rows("Distribution", about, views.quantiles(close), total=True)
     about = "Each method's forecast of the latest diagonals, made without them."
@@ -151,7 +155,8 @@ def _pricing(writer: Writer, close: Close, adequacy: list[Row]) -> None:
     if close.has("one_way"):
         table = close.tables["one_way"].drop_nulls("factor").rename({"weight": "volume"})
         writer.frame("Factor fit", "Actual against expected on the training rows.", table)
-    writer.frame("Tariff tree", "Expected claims for a unit of exposure.", get("tariff_tree"))
+    about = "Expected claims for a unit of exposure."
+    writer.rows("Tariff tree", about, close.rows("tariff_tree"), {"premium": "Expected claims"})
     writer.frame("Class rates", "Class and credibility premiums.", get("class_rates"))
     writer.frame("Risk groups", "Underwriting indicators, not booked.", get("risk_groups"))
 

@@ -1,4 +1,4 @@
-"""What changed since the period's previous run, and the corrections applied to the extracts."""
+"""What changed since the opening close and the period's previous run, and the corrections."""
 
 from typing import Any
 
@@ -9,12 +9,12 @@ from quarterclose.tasks.reporting.headline import FIGURES
 from quarterclose.tasks.reporting.pack.movements import waterfall
 
 TITLE = "What changed"
-ENABLED_BY = "Close the same period again after a change, or add a corrections file."
+ENABLED_BY = "It appears after a change of basis, a rerun or a correction."
 MOST_CHARTS = 2
 
 
 def context(close: Close) -> dict[str, Any] | None:
-    if not any(map(close.has, ("changes", "bridge", "corrections"))):
+    if not any(map(close.has, ("basis_changes", "changes", "bridge", "corrections"))):
         return None
     changes, moves = close.rows("changes"), [row for row in close.rows("bridge") if row["amount"]]
     walks = _walks(close, [row for row in moves if row["segment"] is None])

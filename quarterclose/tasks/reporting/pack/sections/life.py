@@ -7,30 +7,14 @@ from markupsafe import Markup
 
 from quarterclose.actuarial.life.solvency import STRESSES
 from quarterclose.tasks.reporting.close import Close, Row, column, ratio, records, totals
-from quarterclose.tasks.reporting.formats import Kind, label, number
+from quarterclose.tasks.reporting.formats import label, number
 from quarterclose.tasks.reporting.pack.charts import Series, chart
 from quarterclose.tasks.reporting.pack.tables import MOST_SEGMENTS
 
 TITLE = "Life"
 ENABLED_BY = "Add life_policies and mortality files, and each product's assumptions."
 BALANCES = ["policies", "pv", "risk_adjustment", "csm", "loss_component"]
-RATIOS = ["margin", "irr", "margin_to_premium", "onerous_by_count", "onerous_by_premium"]
-KINDS: dict[str, Kind] = {
-    **dict.fromkeys([*RATIOS, "loss_to_premium", "loss_to_margin"], "percent"),
-    "payback_months": "count",
-}
-HEADERS = {
-    "segment": "Product",
-    "pv": "Present value",
-    "pv_premiums": "PV of premiums",
-    "pv_profit": "PV of profit",
-    "irr": "IRR",
-    "scr": "Capital",
-    "simulation_effect": "S",
-    "guarantee_loss": "H",
-    "simulation_effect_error": "Error of S",
-    "guarantee_loss_error": "Error of H",
-}
+HEADERS = {"segment": "Product"}
 # The margin from opening to closing: lines of the analysis, around the steps of `life_changes`.
 BEFORE = {
     "opening": "Opening",
@@ -53,11 +37,15 @@ def context(close: Close) -> dict[str, Any] | None:
         "stresses": STRESSES,
         "guarantees": close.rows("life_guarantees"),
         "profit_tests": close.rows("life_profit_test"),
-        "onerous": [row for row in close.rows("life_onerous") if row["selected"]],
+        "onerous": [
+            # A loss as a share of a net loss would mislead.
+            row | {"loss_to_margin": ratio(row["loss"], row["csm"] - row["loss"])}
+            for row in close.rows("life_onerous")
+            if row["selected"]
+        ],
         "products": [_product(close, name) for name in names[:MOST_SEGMENTS]],
         "others": len(names) - MOST_SEGMENTS,
         "headers": HEADERS,
-        "kinds": KINDS,
     }
 
 

@@ -54,7 +54,12 @@ def _basis(close: Close) -> list[Row]:
     }
     tables = {
         "reserve_summary": {"method": "method", "basis": "basis", "uncertainty": "distribution"},
-        "risk_adjustment": {"method": "risk_adjustment", "rate": "rate"},
+        "risk_adjustment": {
+            "method": "risk_adjustment",
+            "rate": "rate",
+            "confidence_level": "confidence_level",
+        },
+        "life_basis": {"confidence_level": "confidence_level"},
         "pricing_basis": {"future_inflation": "inflation_ratio"},
     }
     for name, columns in tables.items():

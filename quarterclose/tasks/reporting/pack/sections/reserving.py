@@ -6,8 +6,8 @@ import polars as pl
 from markupsafe import Markup
 
 from quarterclose.tasks.reporting import views
-from quarterclose.tasks.reporting.close import Close, Row, column, grouped, ratio, totals
-from quarterclose.tasks.reporting.formats import label, number
+from quarterclose.tasks.reporting.close import Close, Row, column, grouped, totals
+from quarterclose.tasks.reporting.formats import number
 from quarterclose.tasks.reporting.pack.charts import Series, chart
 from quarterclose.tasks.reporting.pack.segment_reserves import segment_reserves
 from quarterclose.tasks.reporting.pack.tables import MOST_SEGMENTS
@@ -27,7 +27,7 @@ def context(close: Close) -> dict[str, Any] | None:
     quantiles = views.quantiles(close)
     return {
         "adds": adds,
-        "selections": _selections(close, [summaries[name] for name in names], adds),
+        "selections": views.selections(close, [summaries[name] for name in names], adds),
         "methods": _methods(close, [summaries[name] for name in names], adds),
         "experience": _experience(close, names, adds),
         "quantiles": quantiles if len(names) > 1 else quantiles[-1:],
@@ -38,23 +38,6 @@ def context(close: Close) -> dict[str, Any] | None:
         ],
         "others": len(names) - MOST_SEGMENTS,
     }
-
-
-def _selections(close: Close, summaries: list[Row], adds: bool) -> list[Row]:
-    levels = {row["segment"]: row["confidence_level"] for row in close.rows("risk_adjustment")}
-    rows = [
-        row
-        | {
-            "segment": close.named(row["segment"]),
-            "method": label(row["method"]),
-            "ibnr": None if row["case_reserve"] is None else row["reserve"] - row["case_reserve"],
-            "variation_ratio": ratio(row["std_error"], row["reserve"]),
-            "confidence_level": levels.get(row["segment"]),
-        }
-        for row in summaries
-    ]
-    sums = totals(rows, "paid", "case_reserve", "ibnr", "reserve", "ultimate")
-    return rows + [{"segment": "Total", **sums}] * adds
 
 
 def _methods(close: Close, summaries: list[Row], adds: bool) -> list[Row]:

@@ -35,6 +35,9 @@ def context(close: Close) -> dict[str, Any] | None:
 
 def _view(segment: str | None, rows: list[Row]) -> dict[str, Any]:
     rows = [row for row in rows if row["scenario"] != "base"] or rows
+    moving = {row["scenario"] for row in rows if abs(row["change"] or 0) >= 0.005}
+    idle = [name for name in grouped(rows, "scenario") if moving and name not in moving]
+    rows = [row for row in rows if row["scenario"] not in idle]
     bases = {basis: _changes(own) for basis, own in sorted(grouped(rows, "basis").items())}
     if bases.get("net") == bases.get("gross"):
         rows, bases = [row for row in rows if row["basis"] == "gross"], {"both": bases["gross"]}
@@ -52,6 +55,7 @@ def _view(segment: str | None, rows: list[Row]) -> dict[str, Any]:
     ]
     return {
         "name": "Whole book" if segment is None else segment,
+        "idle": idle,
         "charts": [chart for chart in charts if chart][:MOST_CHARTS],
         "tables": {BASES.get(basis, "Gross and net alike"): own for basis, own in bases.items()},
     }

@@ -10,17 +10,18 @@ from quarterclose.tasks.reporting.pack.movements import waterfall
 
 TITLE = "Summary"
 # The first four of these that the book has.
-TILES = ["liability", "reserve", "revenue", "result", "service_expense", "lic_ra"]
+TILES = ["liability", "reserve", "revenue", "result", "csm", "service_expense", "lic_ra"]
 TONES = {"Failed": "bad", "Warning": "watch", "Approve": "ask", "Review": "ask"}
 # About what the first screen has room for.
 MOST_LINES, LINE_LENGTH = 10, 78
-BY_SEGMENT = ["reserve", "liability", "change", "loss_component", "reinsurance_asset"]
+BY_SEGMENT = ["reserve", "liability", "change", "csm", "loss_component", "reinsurance_asset"]
 BY_SEGMENT += ["revenue", "service_expense", "result"]
 
 
 def context(close: Close) -> dict[str, Any]:
     figures = {row["name"]: row for row in comparison.figures(close)}
-    tiles = [row for name in TILES if (row := figures[name])["now"] or name == "liability"]
+    tiles = [figures[name] for name in TILES if name in figures]
+    tiles = [row for row in tiles if row["now"] or row["name"] == "liability"]
     matters = attention.matters(close, views.pricing_view(close))
     return {
         "figures": figures.values(),

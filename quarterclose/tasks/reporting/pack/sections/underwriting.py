@@ -35,8 +35,6 @@ def _segment(close: Close, segment: str, groups: list[Row]) -> dict[str, Any]:
         | {"state": badge("Onerous", "watch") if row["loss_component"] > 0 else None}
         for row in live
     ]
-    margins = [row["csm"] for row in live if row["csm"] is not None]
-    total = {"group_id": "Total", "csm": sum(margins) if margins else None}
     risks = grouped(close.of("risk_groups", segment), "grouping")
     whole = [row | {"grouping": "All", "group": None} for row in risks.pop("all", [])]
     rows = [
@@ -48,11 +46,26 @@ def _segment(close: Close, segment: str, groups: list[Row]) -> dict[str, Any]:
     return {
         "name": segment,
         "currency": close.foreign.get(segment),
-        "booked": booked + [total | totals(live, *AMOUNTS)] * bool(live),
+        "booked": booked + _totals(live),
+        "is_life": bool(close.of("life_basis", segment)),
         "spent": len(groups) - len(live),
         "risks": rows + whole,
         "charts": [_ratios(ranked), _amounts(ranked)],
     }
+
+
+def _totals(groups: list[Row]) -> list[Row]:
+    """A treaty's premium is no part of revenue, so reinsurance held is added apart."""
+    sides = {"Total": groups} if groups else {}
+    if held := [row for row in groups if row["held"]]:
+        issued = [row for row in groups if not row["held"]]
+        sides = {"Contracts issued": issued, "Reinsurance held": held, "Net": groups}
+    rows = []
+    for name, own in sides.items():
+        margins = [row["csm"] for row in own if row["csm"] is not None]
+        rows.append({"group_id": name, "csm": sum(margins) if margins else None})
+        rows[-1] |= totals(own, *AMOUNTS)
+    return rows
 
 
 def _ratios(groups: list[Row]) -> Markup:
