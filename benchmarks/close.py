@@ -1,8 +1,9 @@
 """Whole closes from the command line, beside the least that any such close must do.
 
-python benchmarks/close.py [--policies 100000 1000000]
+python benchmarks/close.py [--policies 100000 1000000] [--rounds 3]
 
-Memory is the peak of the process together with its Prefect server.
+Each figure is the median of the rounds. Memory is the peak of the process together with its
+Prefect server.
 """
 
 import argparse
@@ -16,7 +17,7 @@ import time
 from pathlib import Path
 
 import psutil
-from timing import Measured
+from timing import Measured, median
 
 EMPTY_FLOW = """
 from prefect import flow
@@ -82,13 +83,10 @@ def cases(folder: Path, policies: int) -> dict[str, Measured]:
     close = ("-m", "quarterclose", "close", book, "--as-of", "2025Q4")
     os.environ |= {"PREFECT_HOME": str(folder / "prefect"), "DO_NOT_TRACK": "1"}
     os.environ |= {"PREFECT_SERVER_ANALYTICS_ENABLED": "false", "GX_ANALYTICS_ENABLED": "false"}
+    floor = ("-c", "\n".join([EMPTY_FLOW, IMPORTS, READ_WRITE_FIT]), book)
     # The floor makes Prefect's database, as a first close does; the empty flow then finds it.
-    results = {
-        "floor": run("-c", "\n".join([EMPTY_FLOW, IMPORTS, READ_WRITE_FIT]), book),
-        "empty flow": run("-c", EMPTY_FLOW),
-        "first close": run(*close),
-        "nothing changed": run(*close),
-    }
+    results = {"floor": run(*floor), "empty flow": run("-c", EMPTY_FLOW)}
+    results |= {"first close": run(*close), "nothing changed": run(*close)}
     correct_one_claim(book / "data" / "claims.csv")
     return results | {"one claim corrected": run(*close)}
 
@@ -96,10 +94,14 @@ def cases(folder: Path, policies: int) -> dict[str, Measured]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--policies", type=int, nargs="+", default=[100_000, 1_000_000])
-    firsts = []
-    for policies in parser.parse_args().policies:
-        with tempfile.TemporaryDirectory() as folder:
-            results = cases(Path(folder), policies)
+    parser.add_argument("--rounds", type=int, default=3)
+    options, firsts = parser.parse_args(), []
+    for policies in options.policies:
+        rounds = []
+        for _ in range(options.rounds):
+            with tempfile.TemporaryDirectory() as folder:
+                rounds.append(cases(Path(folder), policies))
+        results = {name: median([each[name] for each in rounds]) for name in rounds[0]}
         print(f"{policies:,} policies")
         against = {
             "first close": "floor",

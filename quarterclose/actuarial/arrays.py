@@ -1,6 +1,7 @@
 """Array types and helpers shared by the methods."""
 
 import numpy as np
+import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
@@ -11,3 +12,9 @@ def divide(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0)
     """A ratio that is `otherwise` where the denominator is zero."""
     top, bottom = np.broadcast_arrays(np.asarray(numerator, float), np.asarray(denominator, float))
     return np.divide(top, bottom, out=np.full(top.shape, otherwise), where=bottom != 0)
+
+
+def repeated(values: pl.Series) -> pl.Series:
+    """The values that occur again. On millions, sorting is several times faster than hashing."""
+    ordered = values.sort()
+    return ordered.filter(ordered == ordered.shift())

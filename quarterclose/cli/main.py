@@ -1,5 +1,6 @@
 """The entry point. Every failure leaves here as a message and an exit code."""
 
+import gc
 import io
 import logging
 import os
@@ -63,6 +64,8 @@ def main() -> None:
     os.environ.setdefault("OMP_WAIT_POLICY", "passive")
     # Polars gives memory back within a second, and then pays to fault it in again.
     os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,muzzy_decay_ms:0")
+    # At the default, a quarter of the time to import our libraries goes on looking for garbage.
+    gc.set_threshold(50_000, 20, 20)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
@@ -83,6 +86,8 @@ def main() -> None:
             "untouched. Run again with QUARTERCLOSE_DEBUG=1 for details to report.",
             QuartercloseError.exit_code,
         )
+    finally:
+        gc.freeze()  # Spares the interpreter its last searches, on the way out.
 
 
 def _fail(message: str, exit_code: int) -> None:

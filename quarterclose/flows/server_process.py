@@ -4,6 +4,7 @@ It prints its port, and stops when its standard input closes, so it cannot outli
 however that ends.
 """
 
+import gc
 import os
 import socket
 import sys
@@ -22,6 +23,7 @@ def main(host: str, port: int) -> None:
     )
     print(listener.getsockname()[1], flush=True)
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    gc.set_threshold(50_000, 20, 20)  # It starts sooner.
     server = uvicorn.Server(
         uvicorn.Config(
             "prefect.server.api.server:create_app",

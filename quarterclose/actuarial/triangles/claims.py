@@ -38,8 +38,8 @@ def _by_claim(transactions: pl.DataFrame) -> pl.DataFrame:
     )
     hashes = transactions.select(CLAIM).hash_rows().to_numpy()
     low_bits = np.uint64(2 ** len(order).bit_length() - 1)
-    packed = np.sort((hashes[order] & ~low_bits) | np.arange(len(order), dtype=np.uint64))
-    order = order[packed & low_bits]
+    packed = pl.Series((hashes[order] & ~low_bits) | np.arange(len(order), dtype=np.uint64))
+    order = order[packed.sort().to_numpy() & low_bits]
     # Part the few claims whose hashes differ only in the low bits.
     order = order[np.argsort(hashes[order], kind="stable")]
     first = pl.any_horizontal(pl.col(CLAIM).ne_missing(pl.col(CLAIM).shift()))

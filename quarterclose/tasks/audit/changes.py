@@ -42,6 +42,7 @@ class Changes:
         # The inputs that differ. None stands for rows that the store no longer holds.
         self.inputs: dict[str, RecordChanges | None] = {}
         store = Store(book.store)
+        same_digests = before["libraries"].get("polars") == after["libraries"].get("polars")
         for name in before["inputs"] | after["inputs"]:
             old, new = (each["inputs"].get(name) for each in (before, after))
             if old and new and old["key"] == new["key"]:
@@ -51,7 +52,7 @@ class Changes:
             if (old and not was) or (new and not now):
                 if not (old and new and self._same_source(name)):
                     self.inputs[name] = None
-            elif not (was and now and _same_rows(was, now)):
+            elif not (was and now and _same_rows(was, now, same_digests)):
                 self.inputs[name] = _compare(name, was, now)
 
     def _same_source(self, name: str) -> bool:
@@ -114,10 +115,13 @@ class Changes:
         return pl.concat([RECORDS.to_frame(), *parts])
 
 
-def _same_rows(was: Stored, now: Stored | Step) -> bool:
+def _same_rows(was: Stored, now: Stored | Step, same_digests: bool) -> bool:
     """Another release of Polars may digest the same rows differently."""
     pairs = ((was.table(name), now.table(name)) for name in ("faults", "rows"))
-    return all(old.digest == new.digest or old.read().equals(new.read()) for old, new in pairs)
+    return all(
+        old.digest == new.digest or (not same_digests and old.read().equals(new.read()))
+        for old, new in pairs
+    )
 
 
 def _compare(name: str, was: Stored | None, now: Stored | Step | None) -> RecordChanges:

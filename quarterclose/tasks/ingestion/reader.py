@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-import numpy as np
 import polars as pl
 
+from quarterclose.actuarial.arrays import repeated
 from quarterclose.errors import InputError, listing
 from quarterclose.settings.sources import source_class
 from quarterclose.tasks.ingestion.columns import Column, one_currency, settle_doubts, shown
@@ -229,8 +229,7 @@ def _find_duplicates(parts: list[_Part], rows: pl.DataFrame, remarks: Remarks) -
     """Rows that repeat an earlier one in every column, used or not, and so pay a sum again."""
     # A cheap hash finds the few rows worth comparing in full.
     hashes = rows.select("claim_id", "transaction_date", "paid").hash_rows()
-    ordered = np.sort(hashes.filter(rows["paid"] != 0).to_numpy())
-    shared = pl.Series(ordered[1:][ordered[1:] == ordered[:-1]])
+    shared = repeated(hashes.filter(rows["paid"] != 0))
     if shared.is_empty():
         return
     suspects = rows.filter(hashes.is_in(shared.implode()))

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from quarterclose.actuarial.arrays import repeated
 from quarterclose.actuarial.cover import CONTRACT
 from quarterclose.actuarial.triangles.linking import link_claims
 from quarterclose.tasks.ingestion.request import flagged
@@ -80,13 +81,14 @@ def _whole_claim_rules(
     claims: pl.DataFrame, policies: pl.DataFrame, declared: list[str] | None
 ) -> Faults:
     claim, segment, accident = pl.col("claim_id"), pl.col("segment"), pl.col("accident_date")
-    repeated = claims.filter(pl.struct(CLAIM).is_duplicated(), claim.is_not_null())
+    hashes = claims["claim_id"].hash()
+    shared = claims.filter(hashes.is_in(repeated(hashes).implode())).filter(claim.is_duplicated())
+    twice = shared.filter(pl.struct(CLAIM).is_duplicated(), claim.is_not_null())
     for name in ("accident_date", "policy_id"):
         first = pl.col(name).drop_nulls().first().over(CLAIM)
         message = f"claim {{}} has {name} {{}} here, but {{}} in an earlier row"
-        yield flagged("keys", repeated, pl.col(name) != first, message, claim, name, first)
+        yield flagged("keys", twice, pl.col(name) != first, message, claim, name, first)
     yield flagged("no_segment", claims, segment.is_null(), "claim {} has no segment", claim)
-    shared = claims.filter(claim.is_duplicated())
     split = segment.n_unique().over(claim, accident) > 1
     yield flagged(
         "split_claim", shared, split, "claim {} is in {} and another segment", claim, segment

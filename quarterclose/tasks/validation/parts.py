@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from quarterclose.actuarial.arrays import repeated
 from quarterclose.tasks.steps import Step
 from quarterclose.tasks.validation.findings import PLACE
 from quarterclose.warehouse.store import Table, digest
@@ -20,17 +21,15 @@ def part_digests(rows: pl.DataFrame) -> dict[str, str]:
     named = rows.select("segment", pl.Series(str(values.schema), hashes))
     parts = named.drop_nulls().partition_by("segment", as_dict=True, include_key=False)
     return {"": digest(named.clear())} | {
-        str(name): digest(pl.Series(part.columns[0], np.sort(part.to_series())).to_frame())
-        for (name,), part in parts.items()
+        str(name): digest(part.to_series().sort().to_frame()) for (name,), part in parts.items()
     }
 
 
 def _place_among_equals(values: pl.DataFrame) -> np.ndarray:
     key = next(each for each in IN_ORDER if each[0] in values.columns)
     keys, places = values.select(key).hash_rows(), np.zeros(values.height, np.uint64)
-    ordered = np.sort(keys)
-    if len(shared := ordered[1:][ordered[1:] == ordered[:-1]]):
-        tied = keys.is_in(pl.Series(shared).implode())
+    if len(shared := repeated(keys)):
+        tied = keys.is_in(shared.implode())
         later = keys.filter(tied).to_frame("key").select(pl.int_range(pl.len()).over("key"))
         places[tied.to_numpy()] = later.to_series()
     return places

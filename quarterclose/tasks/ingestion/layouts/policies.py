@@ -88,7 +88,7 @@ class Policies(Layout):
         rows = rows.drop("year").with_columns(
             cancel_date=pl.when(CANCEL != NEVER).then(CANCEL), term_start=START
         )
-        return self._terms(rows) if rows["policy_id"].is_duplicated().any() else rows
+        return self._terms(rows) if rows["policy_id"].n_unique() < rows.height else rows
 
     def _query_commission(self, columns: list[str]) -> None:
         """A column so named may hold an amount or a rate, so it is not taken unasked."""
