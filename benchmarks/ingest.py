@@ -14,8 +14,8 @@ MAKE = """
 import sys, quarterclose
 from quarterclose.actuarial.simulation.book import simulate_book
 rows = int(sys.argv[2])
-# An occupational policy has about 1.2 transactions.
-claims = simulate_book(["occupational"], rows, 0).data["claims"].head(rows)
+# The last rows are taken, so that the extract reaches the valuation date.
+claims = simulate_book(["occupational"], rows, 0).data["claims"].tail(rows)
 assert claims.height == rows
 claims.write_csv(quarterclose.init(sys.argv[1]) / "data" / "claims.csv")
 """

@@ -106,7 +106,7 @@ def test_a_change_of_basis_and_a_cost_that_is_not_read_are_put_to_the_signer(tmp
     book = make_book(tmp_path, "economy.discount_rate = 0.02", policies=policies, claims=CLAIMS)
     quarterclose.close(book, "2025Q3")
     assert "commission is read as a rating factor" in warnings(book)
-    assert table(book, "notes")["message"].str.contains("nil: acquisition costs").any()
+    assert table(book, "notes")["message"].str.contains("allowed for acquisition costs").any()
     assert table(book, "basis_changes").is_empty()
     (book / "quarterclose.toml").write_text(
         'economy.discount_rate = 0.03\nsources.policies.columns.acquisition_cost = "Commission"'

@@ -262,7 +262,7 @@ def _notes(basis: Basis, policies: pl.DataFrame, has_claims: bool, curve: Curve)
     if has_claims:
         costs["claims handling costs (ifrs17.claims_handling)"] = basis.policy.claims_handling
     if nil := [name for name, amount in costs.items() if not amount]:
-        notes.append(Note("assumed", f"These are nil: {listing(nil)}."))
+        notes.append(Note("assumed", f"Nothing is allowed for {listing(nil)}."))
     in_force = policies.filter(pl.col("cover_end") > basis.opens, model="paa")
     if gap := groups.eligibility_gap(in_force, curve):
         tolerance = basis.policy.eligibility_tolerance

@@ -12,8 +12,8 @@ BLOCKS = {
     "current_service": "Changes for current service",
     "future_service": "Changes for future service",
     "past_service": "Changes for past service",
-    "finance": "Finance income or expenses",
     "investment_components": "Investment components",
+    "finance": "Finance income or expenses",
     "cash_flows": "Cash flows",
     "other": "Other changes",
 }

@@ -12,7 +12,8 @@ TITLE = "Scenarios"
 ENABLED_BY = "Close with --scenarios, or run quarterclose scenarios."
 FIGURES = ["profit", "liability", "reserve", "csm", "loss_component"]
 BASES = {"gross": "Gross of reinsurance", "net": "Net of reinsurance"}
-MOST_CHARTS = 2
+# The liability comes last, as its chart is mostly the mirror of profit's.
+CHARTED, MOST_CHARTS = ["profit", "csm", "reserve", "liability"], 2
 
 
 def context(close: Close) -> dict[str, Any] | None:
@@ -50,7 +51,7 @@ def _view(segment: str | None, rows: list[Row]) -> dict[str, Any]:
                 for scenario, own in grouped(figures[figure], "scenario").items()
             },
         )
-        for figure in FIGURES
+        for figure in CHARTED
         if figure in figures
     ]
     return {
