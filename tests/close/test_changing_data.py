@@ -116,3 +116,16 @@ def test_a_change_of_basis_and_a_cost_that_is_not_read_are_put_to_the_signer(tmp
     assert table(book, "basis_changes").rows() == [("economy.discount_rate", "0.02", "0.03")]
     page = (latest_run(book) / "report.html").read_text()
     assert "The basis has changed since the opening close: economy.discount_rate." in page
+
+
+def test_a_re_sorted_price_index_changes_no_segments_step(tmp_path):
+    index = pl.DataFrame(
+        {"date": ["2024-12-31", "2025-06-30", "2025-12-31"], "index": [98, 99, 102]}
+    )
+    book = make_book(tmp_path, claims=CLAIMS, inflation=index)
+    quarterclose.close(book, "2025Q4")
+    index.reverse().write_csv(book / "data" / "inflation.csv")
+    quarterclose.close(book, "2025Q4")
+    computed = table(book, "steps").filter(status="computed")
+    assert "ingest inflation" in computed["task"]
+    assert computed["segment"].count() == 0

@@ -80,6 +80,9 @@ def test_experience_and_assumptions_are_separate_steps(tmp_path):
     # A and B each make 12 x 25 - 60 = 240; C loses 60 - 12 x 2 = 36.
     assert csm(book) == pytest.approx(480 * 9 / 12)
     assert steps(book)["onerous_losses"] == 36
+    # Nine months are left, at 25 each for A and B, and 2 for C.
+    traced = quarterclose.explain(book, "lrc").sources
+    assert dict(traced.select("row", "amount").rows()) == pytest.approx({2: -225, 3: -225, 4: -18})
     assert table(book, "life_onerous").filter("selected")[
         "onerous_by_count"
     ].item() == pytest.approx(1 / 3)
@@ -116,6 +119,16 @@ def test_a_claim_is_a_liability_until_paid_and_late_cash_is_caught_up(tmp_path):
     assert (
         table(book, "notes")["message"].str.contains("booked in this period: premium 36.00").any()
     )
+
+
+def test_a_new_mortality_table_is_a_change_of_basis_and_a_re_sorted_one_is_not(tmp_path):
+    book = small_book(tmp_path)
+    quarterclose.close(book, "2025Q1")
+    heavier = MORTALITY.with_columns(rate=0.001)
+    for rates, changed in ((MORTALITY.reverse(), []), (heavier, ["the mortality file"])):
+        rates.write_csv(book / "data" / "mortality.csv")
+        quarterclose.close(book, "2025Q2")
+        assert table(book, "basis_changes")["name"].to_list() == changed
 
 
 def test_the_year_to_date_measures_the_year_again(tmp_path):

@@ -5,11 +5,13 @@ from typing import Any
 
 import polars as pl
 
+from quarterclose.tasks.audit.record_changes import PLACE
 from quarterclose.tasks.audit.setting_changes import setting_changes, shown
 from quarterclose.warehouse.book import Book
 from quarterclose.warehouse.contests import Registry
 from quarterclose.warehouse.recorded_settings import comparable_settings
 from quarterclose.warehouse.runs import Catalogue
+from quarterclose.warehouse.store import Store
 
 BASIS_CHANGES = pl.Schema(dict.fromkeys(["name", "old", "new"], pl.String))
 # Curves and indices are new every quarter. These tables change only if someone decides so.
@@ -31,12 +33,22 @@ def _changes(
         if not any(path[: len(each)] == each for each in ROUTINE):
             yield ".".join(path), shown(old), shown(new)
     for name in STANDING_INPUTS:
-        old, new = (_digests(each["inputs"].get(name)) for each in (before, after))
-        if old != new:
+        read = [each["inputs"].get(name) for each in (before, after)]
+        old, new = map(_digests, read)
+        if old != new and not _same_records(Store(book.store), read):
             yield f"the {name} file", old, new
     old, new = (Registry(book).promotions_before(each) for each in (before, after))
     if old != new:
         yield "promotions of models", str(old), str(new)
+
+
+def _same_records(store: Store, read: list[dict[str, Any] | None]) -> bool:
+    """Whether the files differ only in their order or layout."""
+    was, now = (store.find(each["key"]) if each else None for each in read)
+    if not (was and now):
+        return False
+    old, new = (each.table("rows").read().drop(PLACE).sort(pl.all()) for each in (was, now))
+    return old.equals(new)
 
 
 def _digests(read: dict[str, Any] | None) -> str | None:

@@ -72,7 +72,7 @@ def summarise(scope: Scope, ingested: dict[str, Step], checked: Step, rolls_from
         "summarise",
         summary,
         basis=basis,
-        inflation=checked.table("inflation"),
+        inflation=checked.table("price_index"),
         **segment_rows(ingested, checked, name),
     )
 

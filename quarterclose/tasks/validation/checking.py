@@ -161,6 +161,7 @@ def _check_rows(
             "triangles": triangles,
             "yield_curve": curves,
             "inflation": index,
+            "price_index": index.select("date", "index").sort(pl.all()),
             **accounting,
             **life,
         },

@@ -112,7 +112,7 @@ def find_figure(
     involved = sorted(set(rows["segment"]) & set(segments)) or segments
     topics = topics or rows["step"].unique().sort().to_list()
     return Figure(
-        f"{FIGURES[name]}, {place}",
+        f"{FIGURES[name].removeprefix('Of which ' if name == 'csm' else '')}, {place}",
         float(stated),
         parts,
         involved,

@@ -55,6 +55,9 @@ def settings_behind(run: Published, steps: pl.DataFrame) -> pl.DataFrame:
         } | {"sources": {source: book["sources"].get(source)}}
         if "reinsurance" in sections:
             sections["reinsurance"] = [t for t in book["reinsurance"] if segment in t["segments"]]
+        if "life" in sections:
+            product = book["life"]["products"].get(segment)
+            sections["life"] |= {"products": {segment: product}}
         if read := run.run.manifest["inputs"].get(source):
             sections["files"] = ", ".join(read["files"])
         stated = (each for each in leaves(sections) if each[1] not in (None, []))

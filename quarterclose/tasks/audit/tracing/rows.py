@@ -150,6 +150,16 @@ class SourceRows:
         )
 
     @cached_property
+    def life_policies(self) -> pl.DataFrame:
+        """`life_values`, each beside the row that it was projected from."""
+        day = pl.col("valuation_date")
+        listed = self.used("life_policies").filter(day.is_null() | (day == self.as_of))
+        places = self.placed("life_policies", listed.sort(day).unique("policy_id", keep="last"))
+        return self.run.read("life_values").join(
+            places.select("policy_id", *WHERE), on="policy_id", maintain_order="left"
+        )
+
+    @cached_property
     def receipts(self) -> pl.DataFrame:
         def by(day: date) -> pl.Expr:
             return pl.col("amount") * (pl.max_horizontal("date", "term_start") <= day)

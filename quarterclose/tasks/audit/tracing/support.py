@@ -17,6 +17,11 @@ SOURCES = pl.Schema(
 )
 AMOUNT, GROUP = pl.col("amount"), pl.col("group_id")
 MEASURED_INPUTS = {"policies", "claims", "triangles", "control_totals"}
+# Each item's column in `life_groups`, and in `life_values`.
+LIFE_VALUES = {
+    "present value of future cash flows": ("pv", "fulfilment_pv"),
+    "risk adjustment on future cover": ("risk_adjustment", "risk_adjustment"),
+}
 
 
 def support(rows: SourceRows, figure: Figure) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -39,8 +44,12 @@ def support(rows: SourceRows, figure: Figure) -> tuple[pl.DataFrame, pl.DataFram
             if found.height:
                 totals.append((segment, item, stated))
                 parts.append(found.with_columns(item=pl.lit(item)).sort("source", "file", "row"))
+    is_balance = "life_groups" in run.tables and {"lrc", "loss_component"} & set(figure.topics)
+    for segment, item, stated, found in _life_values(rows, figure) if is_balance else []:
+        totals.append((segment, item, stated))
+        parts.append(found)
     if measures_of(figure.topics):
-        parts += _also_read(rows, figure)
+        parts += _also_read(rows, figure, {"life_policies"} if is_balance else set())
     every = pl.concat(parts, how="diagonal_relaxed").select(SOURCES.names())
     return pl.DataFrame(totals, schema=AMOUNTS, orient="row"), _with_corrections(rows, every)
 
@@ -117,11 +126,29 @@ def _cover(
     return total, found.select(*WHERE, "segment", _amount(measure))
 
 
-def _also_read(rows: SourceRows, figure: Figure) -> Iterator[pl.DataFrame]:
+def _life_values(
+    rows: SourceRows, figure: Figure
+) -> Iterator[tuple[str, str, float, pl.DataFrame]]:
+    """Each policy is projected by itself, so its values are its row's own."""
+    chosen = pl.col("segment").is_in(figure.segments)
+    chosen &= figure.group == GROUP if figure.group else True
+    groups = rows.run.read("life_groups").filter(chosen)
+    for (segment,), own in groups.group_by("segment", maintain_order=True):
+        policies = rows.life_policies.filter(chosen, segment=segment)
+        for item, (total, each) in LIFE_VALUES.items():
+            stated = float(own[total].sum())
+            found = policies.select(*WHERE, "segment", item=pl.lit(item), amount=each)
+            added, size = found.select(AMOUNT.sum(), size=AMOUNT.abs().sum()).row(0)
+            require_tie(f"The source rows of {item} in segment {segment}", stated, added, size)
+            if size:
+                yield str(segment), item, stated, found
+
+
+def _also_read(rows: SourceRows, figure: Figure, traced: set[str]) -> Iterator[pl.DataFrame]:
     """Rows of any other input that name the group or segment. A model stands between."""
     groups = rows.run.read("groups").filter(pl.col("segment").is_in(figure.segments))
     groups = groups.filter(group_id=figure.group) if figure.group else groups
-    for name in (each for each in rows.inputs if each not in MEASURED_INPUTS):
+    for name in (each for each in rows.inputs if each not in MEASURED_INPUTS | traced):
         used = rows.used(name)
         on = "group_id" if "group_id" in used.columns else "segment"
         found = rows.placed(name, used).with_columns(segment=segment_of(used.columns))

@@ -6,8 +6,8 @@ import polars as pl
 from markupsafe import Markup
 
 from quarterclose.actuarial.life.solvency import STRESSES
-from quarterclose.tasks.reporting.close import Close, Row, column, ratio, records, totals
-from quarterclose.tasks.reporting.formats import label, number
+from quarterclose.tasks.reporting.close import Close, Row, column, grouped, ratio, records, totals
+from quarterclose.tasks.reporting.formats import label
 from quarterclose.tasks.reporting.pack.charts import Series, chart
 from quarterclose.tasks.reporting.pack.tables import MOST_SEGMENTS
 
@@ -135,13 +135,16 @@ def _yields(months: pl.DataFrame) -> Markup:
     )
 
 
-def _grid(cells: list[Row]) -> list[Row]:
-    rows: dict[float, Row] = {}
-    for cell in cells:
-        row = rows.setdefault(
-            cell["per_policy_share"], {"per_policy_share": cell["per_policy_share"]}
-        )
-        row[f"{cell['attributable_share']:.0%}"] = (
-            number(cell["onerous_by_premium"], "percent") + " *" * cell["selected"]
-        )
-    return list(rows.values())
+def _grid(cells: list[Row]) -> dict[str, Any] | None:
+    if not cells:
+        return None
+    rows = [
+        {"per_policy_share": share}
+        | {f"{cell['attributable_share']:.0%}": cell["onerous_by_premium"] for cell in own}
+        for share, own in grouped(cells, "per_policy_share").items()
+    ]
+    return {
+        "rows": rows,
+        "kinds": {name: "percent" for row in rows for name in row},
+        "booked": next(cell for cell in cells if cell["selected"]),
+    }
