@@ -1,5 +1,6 @@
 """Validate a book without closing it."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from quarterclose.actuarial.periods import months_before, parse_valuation_date
+from quarterclose.flows.head_start import import_judge
 from quarterclose.flows.preflight import period_months, preflight, require_known_segments
 from quarterclose.tasks.ifrs17.opening import open_from, opening_run
 from quarterclose.tasks.ingestion.corrections.file import NAME, find_corrections
@@ -22,6 +24,8 @@ from quarterclose.tasks.validation.verdict import write_data_docs
 from quarterclose.warehouse.book import Book
 from quarterclose.warehouse.files import remove, staged
 from quarterclose.warehouse.runs import Catalogue
+
+SLOW_TO_READ = 100 * 2**20
 
 
 @dataclass(frozen=True)
@@ -49,8 +53,12 @@ def check(book: str | Path, as_of: str | date | None = None) -> Check:
     with folder.writing():
         settings, found = preflight(folder, day)
         scope = Scope(folder, settings, day)
-        ingested = {name: ingest.fn(scope, name, files) for name, files in found.items()}
-        checked = check_rows.fn(scope, ingested)
+        size = sum(path.stat().st_size for each in found.values() for path in each.files.values())
+        with ThreadPoolExecutor(1) as pool:
+            if size > SLOW_TO_READ:
+                import_judge(pool)
+            ingested = {name: ingest.fn(scope, name, files) for name, files in found.items()}
+            checked = check_rows.fn(scope, ingested)
         opens = opened = None
         if as_of is not None:
             months = period_months(settings, checked.facts["triangle_months"], day)

@@ -1,10 +1,11 @@
 """What a close can do while its embedded server starts, which takes seconds on one core."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from datetime import date
 from importlib import import_module
+from typing import Any
 
 from quarterclose.errors import InputError
 from quarterclose.flows.preflight import preflight
@@ -24,11 +25,7 @@ def head_start(book: Book, as_of: date) -> Iterator[None]:
     earlier = Catalogue(book).of_period(as_of)
     with remembering_digests(), ThreadPoolExecutor(1) as pool:
         # Reading a large extract leaves part of a core idle.
-        if earlier:
-            prepared = pool.submit(_check_steps, book, earlier[-1])
-        else:
-            import_module("pandas")  # Both threads need it, and must not import it at once.
-            prepared = pool.submit(_import_judge)
+        prepared = pool.submit(_check_steps, book, earlier[-1]) if earlier else import_judge(pool)
         with read_ahead(Scope(book, settings, as_of), local):
             prepared.result()
             yield
@@ -41,5 +38,7 @@ def _check_steps(book: Book, earlier: Run) -> None:
             Store(book.store).find(key)
 
 
-def _import_judge() -> None:
-    import_module("quarterclose.tasks.validation.judge")
+def import_judge(pool: ThreadPoolExecutor) -> Future[Any]:
+    """Great Expectations takes seconds to import."""
+    import_module("pandas")  # Both threads need it, and must not import it at once.
+    return pool.submit(import_module, "quarterclose.tasks.validation.judge")
