@@ -75,10 +75,9 @@ def write_tables(
                 if name not in kept:
                     connection.execute(f"DROP TABLE {quoted(name)}")
             connection.execute(f"CREATE TABLE _format AS SELECT {FORMAT_VERSION} AS version")
-            for name, table in tables.items():
-                connection.register("incoming", table)
+            # DuckDB finds the variable by name, in half the time that registering it takes.
+            for name, incoming in tables.items():  # noqa: B007
                 connection.execute(f"CREATE TABLE {quoted(name)} AS FROM incoming")
-                connection.unregister("incoming")
             connection.execute("COMMIT; CHECKPOINT book")
     except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
         raise OSError(str(error)) from error
