@@ -83,10 +83,13 @@ def cases(folder: Path, policies: int) -> dict[str, Measured]:
     close = ("-m", "quarterclose", "close", book, "--as-of", "2025Q4")
     os.environ |= {"PREFECT_HOME": str(folder / "prefect"), "DO_NOT_TRACK": "1"}
     os.environ |= {"PREFECT_SERVER_ANALYTICS_ENABLED": "false", "GX_ANALYTICS_ENABLED": "false"}
-    floor = ("-c", "\n".join([EMPTY_FLOW, IMPORTS, READ_WRITE_FIT]), book)
     # The floor makes Prefect's database, as a first close does; the empty flow then finds it.
-    results = {"floor": run(*floor), "empty flow": run("-c", EMPTY_FLOW)}
-    results |= {"first close": run(*close), "nothing changed": run(*close)}
+    results = {
+        "floor": run("-c", "\n".join([EMPTY_FLOW, IMPORTS, READ_WRITE_FIT]), book),
+        "empty flow": run("-c", EMPTY_FLOW),
+        "first close": run(*close),
+        "nothing changed": run(*close),
+    }
     correct_one_claim(book / "data" / "claims.csv")
     return results | {"one claim corrected": run(*close)}
 

@@ -64,6 +64,11 @@ class _Actual:
         return self.grouped(self.tables["cash"])
 
     @cached_property
+    def listed(self) -> pl.DataFrame:
+        """The file's cash up to the valuation date."""
+        return ledger.paid_by(self.rows, self.as_of)
+
+    @cached_property
     def opening(self) -> Tables:
         """As carried. A product's first close takes them from the file."""
         tables, is_first = self.tables, "stated" in self.tables
@@ -94,17 +99,13 @@ class _Actual:
         if (carried := self.tables.get("latest_life_cash")) is None:
             return self.opening["life_cash"].clear()
         is_history = self.terms.conventions.cash_flows == "history"
-        return ledger.not_replaced(ledger.paid_by(self.rows, self.as_of), carried, is_history)
+        return ledger.not_replaced(self.listed, carried, is_history)
 
     @cached_property
     def paid(self) -> pl.DataFrame:
         ahead = self.terms.ahead
         waited = self.grouped(self.kept.filter(group_id=ahead).drop("group_id"))
-        parts = (
-            self.kept.filter(GROUP.ne_missing(ahead)),
-            waited,
-            ledger.paid_by(self.rows, self.as_of),
-        )
+        parts = (self.kept.filter(GROUP.ne_missing(ahead)), waited, self.listed)
         every = pl.concat(each.select(self.kept.columns) for each in parts)
         return ledger.cash_ledger(every, ledger.is_early(self.as_of), ahead)
 

@@ -66,19 +66,15 @@ def _previous(close: Close) -> Row:
     if published := close.of("previous_headline", None):
         return published[0]
     now = close.rows("headline")[0]
-    opening = dict.fromkeys([*COMPONENTS, "reinsurance_asset"], 0.0)
+    opening = dict.fromkeys([*COMPONENTS, "csm", "reinsurance_asset"], 0.0)
     for row in close.rows("disclosures"):
         if (row["paragraph"], row["block"]) == ("100", "opening"):
             if row["side"] == "issued":
                 opening[row["column"]] += row["amount"]
             elif row["side"] == "held":
                 opening["reinsurance_asset"] -= row["amount"]
-    opening["csm"] = sum(
-        row["amount"]
-        for row in close.rows("disclosures")
-        if (row["paragraph"], row["block"], row["side"], row["column"])
-        == ("101", "opening", "issued", "csm")
-    )
+        elif (row["paragraph"], row["block"], row["column"]) == ("101", "opening", "csm"):
+            opening["csm"] += row["amount"] * (row["side"] == "issued")
     opening["liability"] = now["opening_liability"]
     opening["net_liability"] = now["opening_liability"] - opening["reinsurance_asset"]
     return {name: value for name, value in opening.items() if now.get(name) is not None}

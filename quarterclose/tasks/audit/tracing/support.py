@@ -39,8 +39,7 @@ def support(rows: SourceRows, figure: Figure) -> tuple[pl.DataFrame, pl.DataFram
             trace = _payments if measure[0] == "paid" else _cover
             stated, found = trace(rows, measure, segment, within, figure.origin)
             found, item = found.filter(AMOUNT != 0), _label(rows, measure) + suffix
-            added, size = found.select(AMOUNT.sum(), size=AMOUNT.abs().sum()).row(0)
-            require_tie(f"The source rows of {item} in segment {segment}", stated, added, size)
+            _require_sum(f"The source rows of {item} in segment {segment}", stated, found)
             if found.height:
                 totals.append((segment, item, stated))
                 parts.append(found.with_columns(item=pl.lit(item)).sort("source", "file", "row"))
@@ -52,6 +51,10 @@ def support(rows: SourceRows, figure: Figure) -> tuple[pl.DataFrame, pl.DataFram
         parts += _also_read(rows, figure, {"life_policies"} if is_balance else set())
     every = pl.concat(parts, how="diagonal_relaxed").select(SOURCES.names())
     return pl.DataFrame(totals, schema=AMOUNTS, orient="row"), _with_corrections(rows, every)
+
+
+def _require_sum(what: str, stated: float, found: pl.DataFrame) -> None:
+    require_tie(what, stated, *found.select(AMOUNT.sum(), size=AMOUNT.abs().sum()).row(0))
 
 
 def _with_corrections(rows: SourceRows, found: pl.DataFrame) -> pl.DataFrame:
@@ -90,8 +93,7 @@ def _payments(
     if group is None:
         return float(stated["amount"].sum()), found
     # The shares below come from the groups' amounts, so the whole segment must tie first.
-    added, size = found.select(AMOUNT.sum(), size=AMOUNT.abs().sum()).row(0)
-    require_tie(f"The payments of segment {segment}", float(stated["amount"].sum()), added, size)
+    _require_sum(f"The payments of segment {segment}", float(stated["amount"].sum()), found)
     stated, traced = stated.filter(group_id=group), found.filter(group_id=group)
     allocated = (
         pl.concat(
@@ -138,9 +140,8 @@ def _life_values(
         for item, (total, each) in LIFE_VALUES.items():
             stated = float(own[total].sum())
             found = policies.select(*WHERE, "segment", item=pl.lit(item), amount=each)
-            added, size = found.select(AMOUNT.sum(), size=AMOUNT.abs().sum()).row(0)
-            require_tie(f"The source rows of {item} in segment {segment}", stated, added, size)
-            if size:
+            _require_sum(f"The source rows of {item} in segment {segment}", stated, found)
+            if (found["amount"] != 0).any():
                 yield str(segment), item, stated, found
 
 
