@@ -22,6 +22,7 @@ from quarterclose.flows.server import AUTH
 from quarterclose.settings.scenarios import DEFAULTS
 from quarterclose.tasks.ingestion import task as ingestion
 
+pytestmark = pytest.mark.slow
 CREDENTIALS = ("actuary", "a-test-password")
 SETTINGS = '[schedule]\ntimezone = "Pacific/Auckland"\npoll_seconds = 1\n'
 HOLDER = "Smith-4711"
