@@ -33,7 +33,7 @@ LIFE_VALUED = [
 ]
 LIFE_CASH = ["life_cash", "life_outstanding", "life_unpaid"]
 LIFE_ROLLED = ["general_groups", *LIFE_CASH]
-CARRIED = [*VALUED, "exchange_rate"]
+CARRIED = [*VALUED, "exchange_rate", "ceded_premiums"]
 # Year-to-date measurement also keeps where the year began, and its lines so far [B137].
 YEAR = "year_start_"
 ROLLED_CARRIED = [

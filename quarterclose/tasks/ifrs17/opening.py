@@ -72,7 +72,7 @@ class Published:
 
 
 @step_task("open from {run_id}")
-def open_from(scope: Scope, run_id: str) -> Step:
+def open_from(scope: Scope, run_id: str, checked: Step | None = None) -> Step:
     return scope.run("open", _open, published=Published.of(Catalogue(scope.book).find(run_id)))
 
 

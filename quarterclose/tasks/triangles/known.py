@@ -96,6 +96,9 @@ def _cut_off(
             "exchange_rates": segment_rates(
                 tables["exchange_rates"], basis.rolls_from, as_of, foreign
             ),
+            "rate_history": tables["exchange_rates"]
+            .select("date", "currency", "rate")
+            .sort("date", "currency"),
             "opening_balances": tables["opening_balances"],
             "inflation": index.sort("date"),
         },
