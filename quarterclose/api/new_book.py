@@ -14,8 +14,10 @@ SAMPLES = {
     "nonlife": ["motor", "occupational", "travel"],
     "life": ["life"],
     "composite": ["motor", "occupational", "travel", "life"],
+    "hard": ["motor", "property", "liability", "occupational", "professional"],
 }
-POLICIES_A_SEGMENT, LIFE_POLICIES, MOST_POLICIES = 20_000, 8_000, 50_000_000
+POLICIES_A_SEGMENT, MOST_POLICIES = 20_000, 50_000_000
+DEFAULT_POLICIES = {"life": 8_000, "hard": 30_000}
 SAMPLE_RULES = """
 [validation.rules]
 stale_extract = { action = "warn" }  # a very small sample can go a year with no claim
@@ -51,7 +53,7 @@ def init(
         raise InputError(f"{book} is already a book. Choose another folder.")
     if folder.root.is_file():
         raise InputError(f"{book} is a file. Give a folder for the book.")
-    settings = files("quarterclose.settings").joinpath("template.toml").read_text("utf-8")
+    settings = _packaged("template.toml")
     if sample is not None:
         _write_sample(folder, sample, policies, seed)
         settings = (
@@ -63,12 +65,13 @@ def init(
             .replace("# expense_ratio = 0.05 ", "expense_ratio = 0.05   ")
             .replace("# profit_margin", "profit_margin")
         ) + SAMPLE_RULES
-        if len(SAMPLES[sample]) > 1:
+        if sample == "hard":
+            settings = settings.replace("# oci = true  ", "oci = true    ")
+            settings += _packaged("hard_sample.toml")
+        elif len(SAMPLES[sample]) > 1:
             settings += "".join(SAMPLE_TREATIES.format(year=year) for year in (2024, 2025))
         if "life" in SAMPLES[sample]:
-            settings += (
-                files("quarterclose.settings").joinpath("life_sample.toml").read_text("utf-8")
-            )
+            settings += _packaged("life_sample.toml")
     elif policies is not None:
         raise InputError("--policies sizes a sample book. Add --sample, or leave it out.")
     elif folder.root.is_dir():
@@ -81,14 +84,19 @@ def init(
     return folder.root
 
 
+def _packaged(name: str) -> str:
+    return files("quarterclose.settings").joinpath(name).read_text("utf-8")
+
+
 def _write_sample(book: Book, sample: str, policies: int | None, seed: int) -> None:
     from quarterclose.actuarial.simulation.book import simulate_book
+    from quarterclose.actuarial.simulation.hard import simulate_hard_book
 
     if sample not in SAMPLES:
         raise InputError(f"There is no sample '{sample}'. {did_you_mean(sample, SAMPLES)}")
     segments = SAMPLES[sample]
     if policies is None:
-        policies = LIFE_POLICIES if sample == "life" else POLICIES_A_SEGMENT * len(segments)
+        policies = DEFAULT_POLICIES.get(sample, POLICIES_A_SEGMENT * len(segments))
     if not len(segments) <= policies <= MOST_POLICIES:
         raise InputError(f"--policies must be from {len(segments)} to {MOST_POLICIES:,}.")
     if seed < 0:
@@ -96,7 +104,10 @@ def _write_sample(book: Book, sample: str, policies: int | None, seed: int) -> N
     truth, readme = book.root / "truth", book.root / "SIMULATED.txt"
     if taken := [*book.data.glob("*"), *truth.glob("*")]:
         raise InputError(f"{taken[0].parent} already holds files. Choose another folder.")
-    simulated = simulate_book(segments, policies, seed)
+    if sample == "hard":
+        simulated = simulate_hard_book(policies, seed)
+    else:
+        simulated = simulate_book(segments, policies, seed)
     for folder in [book.data, truth] if simulated.truth else [book.data]:
         folder.mkdir(parents=True, exist_ok=True)
     for name, table in simulated.data.items():

@@ -34,9 +34,14 @@ def init(
     book: BookArgument,
     sample: Annotated[
         str | None,
-        Option(help="Simulate data: occupational, travel, motor, life, nonlife or composite."),
+        Option(
+            help="Simulate data: occupational, travel, motor, life, nonlife, composite or hard."
+        ),
     ] = None,
-    policies: Annotated[int | None, Option(help="The sample's size [20,000 a segment].")] = None,
+    policies: Annotated[
+        int | None,
+        Option(help="The sample's size [20,000 a segment; 8,000 for life; 30,000 for hard]."),
+    ] = None,
     seed: Annotated[int, Option(help="The sample's random seed.")] = 0,
 ) -> None:
     """Make a book, empty or with simulated data."""

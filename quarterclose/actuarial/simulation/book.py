@@ -9,7 +9,7 @@ from quarterclose.actuarial.simulation.claims import simulate_claims
 from quarterclose.actuarial.simulation.life import simulate_life
 from quarterclose.actuarial.simulation.market import LAST_DAY, inflation_index, yield_curves
 from quarterclose.actuarial.simulation.policies import simulate_policies
-from quarterclose.actuarial.simulation.portfolios import PORTFOLIOS
+from quarterclose.actuarial.simulation.portfolios import PORTFOLIOS, Portfolio
 
 LIFE = "life"
 TRUTH = ["true_claims", "true_severity"]
@@ -31,20 +31,34 @@ def simulate_book(segments: list[str], policies: int, seed: int) -> SimulatedBoo
     if not others:
         return SimulatedBook(life | {"yield_curve": yield_curves()}, {})
     segments, policies = others, policies - lives * bool(life)
+    sizes = [len(range(position, policies, len(segments))) for position in range(len(segments))]
+    portfolios = {segment: PORTFOLIOS[segment] for segment in segments}
+    book, run_off = simulate_segments(portfolios, sizes, seed)
+    return split_at_last_day(book, run_off, {"yield_curve": yield_curves(), **life})
+
+
+def simulate_segments(
+    portfolios: dict[str, Portfolio], sizes: list[int], seed: int
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Every segment's policies, and the full run-off of their claims."""
     written, run_offs = [], []
-    for position, segment in enumerate(segments):
+    for (segment, portfolio), size in zip(portfolios.items(), sizes, strict=True):
         rng = np.random.default_rng([seed, *segment.encode()])
-        size = len(range(position, policies, len(segments)))
-        written.append(simulate_policies(rng, segment, PORTFOLIOS[segment], size))
-        run_offs.append(simulate_claims(rng, PORTFOLIOS[segment], written[-1]))
-    book, run_off = pl.concat(written, how="diagonal"), pl.concat(run_offs)
+        written.append(simulate_policies(rng, segment, portfolio, size))
+        run_offs.append(simulate_claims(rng, portfolio, written[-1]))
+    return pl.concat(written, how="diagonal"), pl.concat(run_offs)
+
+
+def split_at_last_day(
+    book: pl.DataFrame, run_off: pl.DataFrame, other_data: dict[str, pl.DataFrame]
+) -> SimulatedBook:
+    """Keep from the data whatever the insurer could not yet know."""
     return SimulatedBook(
         data={
             "policies": book.drop(TRUTH),
             "claims": run_off.filter(pl.col("transaction_date") <= LAST_DAY),
-            "yield_curve": yield_curves(),
             "inflation": inflation_index(),
-            **life,
+            **other_data,
         },
         truth={"run_off": run_off, "risks": book.select("policy_id", *TRUTH)},
     )

@@ -3,19 +3,28 @@
 import numpy as np
 import polars as pl
 
+from quarterclose.actuarial.arrays import Integers
 from quarterclose.actuarial.simulation.market import price_index
 from quarterclose.actuarial.simulation.policies import serial_ids
 from quarterclose.actuarial.simulation.portfolios import Portfolio
 
-# Handlers' first estimates are low on average, and improve as the claim goes on.
-ESTIMATE_BIAS, ESTIMATE_SPREAD = -0.2, 0.45
+# Or a claim from a Pareto tail would stay open for decades.
+MOST_SLOWNESS = 2.5
 
 
 def simulate_claims(
-    rng: np.random.Generator, portfolio: Portfolio, policies: pl.DataFrame
+    rng: np.random.Generator,
+    portfolio: Portfolio,
+    policies: pl.DataFrame,
+    counts: Integers | None = None,
 ) -> pl.DataFrame:
-    """Every transaction in the claims file's layout, however far in the future."""
-    claims = _accidents(rng, portfolio, policies)
+    """Every transaction in the claims file's layout, however far in the future.
+
+    `counts` is each policy's number of accidents; by default, Poisson about `true_claims`.
+    """
+    if counts is None:
+        counts = rng.poisson(policies["true_claims"].to_numpy())
+    claims = _accidents(rng, portfolio, policies[np.repeat(np.arange(policies.height), counts)])
     payments = _payments(rng, portfolio, claims)
     settled = payments.group_by("claim", maintain_order=True).agg(
         pl.col("paid").sum(), pl.col("transaction_date").last()
@@ -27,8 +36,11 @@ def simulate_claims(
         paid=(-pl.col("paid") * rng.uniform(0.1, 0.6, settled.height)).round(2),
         case_reserve=0.0,
     ).filter(pl.Series(rng.random(settled.height) < portfolio.recovery_chance))
+    unrecovered = settled.with_columns(limit=claims["limit"]).join(
+        recoveries, on="claim", how="anti", maintain_order="left"
+    )
     return (
-        pl.concat([payments, recoveries], how="diagonal")
+        pl.concat([payments, recoveries, _reopenings(rng, portfolio, unrecovered)], how="diagonal")
         .join(claims.with_row_index("claim"), on="claim", maintain_order="left")
         .sort("transaction_date", "claim", maintain_order=True)
         .select(
@@ -44,24 +56,28 @@ def simulate_claims(
     )
 
 
-def _accidents(
-    rng: np.random.Generator, portfolio: Portfolio, policies: pl.DataFrame
-) -> pl.DataFrame:
-    """A row a claim. `size` is at the index's base prices, after the deductible."""
-    hit = policies[np.repeat(np.arange(policies.height), rng.poisson(policies["true_claims"]))]
+def _accidents(rng: np.random.Generator, portfolio: Portfolio, hit: pl.DataFrame) -> pl.DataFrame:
+    """A claim for each row of `hit`. `size` is at the index's base prices, after the deductible."""
     inception, count = hit["inception_date"].to_numpy(), hit.height
     term = (hit["expiry_date"].to_numpy() - inception).astype(int) + 1
     accident = inception + rng.integers(0, term)
     loss = rng.gamma(portfolio.severity_shape, hit["true_severity"] / portfolio.severity_shape)
+    if portfolio.tail_index:
+        # An inverse gamma factor with a mean of 1 makes the size a generalised Pareto.
+        loss *= (portfolio.tail_index - 1) / rng.gamma(portfolio.tail_index, 1.0, count)
     # Larger claims take longer to settle.
     slowness = 0.5 + 0.5 * np.sqrt(loss / hit["true_severity"].to_numpy())
+    if portfolio.tail_index:
+        slowness = np.minimum(slowness, MOST_SLOWNESS)
+    delay = portfolio.min_report_days + rng.exponential(portfolio.report_days, count).astype(int)
+    settling = rng.gamma(2.0, portfolio.settle_days / 2, count) * slowness
     claims = (
         hit.select("policy_id", "segment", "cancel_date", "limit")
         .with_columns(
             accident_date=accident,
-            report_date=accident + rng.exponential(portfolio.report_days, count).astype(int),
+            report_date=accident + delay,
             size=loss - hit["deductible"].to_numpy(),
-            open_days=1 + rng.gamma(2.0, portfolio.settle_days / 2, count) * slowness,
+            open_days=portfolio.min_open_days + settling,
         )
         .filter(
             pl.col("size") > 1, (pl.col("accident_date") < pl.col("cancel_date")).fill_null(True)
@@ -91,7 +107,8 @@ def _payments(rng: np.random.Generator, portfolio: Portfolio, claims: pl.DataFra
     share = weight / np.bincount(claim, weight)[claim]
     paid = share * claims["size"].to_numpy()[claim] * price_index(day) / 100
     within_limit = np.minimum(1, (claims["limit"].to_numpy() - 1) / np.bincount(claim, paid))
-    error = rng.normal(ESTIMATE_BIAS, ESTIMATE_SPREAD, claims.height)[claim] * (1 - progress)
+    first_error = rng.normal(portfolio.estimate_bias, portfolio.estimate_spread, claims.height)
+    error = first_error[claim] * (1 - progress)
 
     to_come = pl.col("paid").sum().over("claim") - pl.col("paid").cum_sum().over("claim")
     return pl.DataFrame(
@@ -101,3 +118,22 @@ def _payments(rng: np.random.Generator, portfolio: Portfolio, claims: pl.DataFra
             "paid": (paid * within_limit[claim]).round(2),
         }
     ).with_columns(case_reserve=(to_come * np.exp(error)).round(2).abs())
+
+
+def _reopenings(
+    rng: np.random.Generator, portfolio: Portfolio, settled: pl.DataFrame
+) -> pl.DataFrame:
+    """Some settled claims get a new case reserve, and then a further payment within the limit."""
+    claims = settled.filter(pl.Series(rng.random(settled.height) < portfolio.reopen_chance))
+    count, paid = claims.height, claims["paid"].to_numpy()
+    further = np.minimum(paid * rng.uniform(0.1, 0.8, count), claims["limit"].to_numpy() - paid)
+    reopened = claims["transaction_date"].to_numpy() + rng.integers(30, 540, count)
+    estimate = further * rng.lognormal(0, portfolio.estimate_spread, count)
+    return pl.DataFrame(
+        {
+            "claim": np.tile(claims["claim"].to_numpy(), 2),
+            "transaction_date": np.r_[reopened, reopened + rng.integers(30, 270, count)],
+            "paid": np.r_[np.zeros(count), np.floor(further * 100) / 100],
+            "case_reserve": np.r_[estimate.round(2), np.zeros(count)],
+        }
+    )

@@ -30,9 +30,21 @@ def yield_curves() -> pl.DataFrame:
     """A curve at each quarter end, with the short rate falling from a peak in 2023."""
     quarters = pl.date_range(date(2022, 12, 1), LAST_DAY, "3mo", eager=True).dt.month_end()
     short = np.interp(np.arange(len(quarters)), [0, 3, len(quarters) - 1], [0.028, 0.038, 0.021])
-    rate = 0.031 + (pl.col("short") - 0.031) * (-pl.col("maturity") / 5).exp()
+    return _curves(quarters, short, np.full(len(quarters), 0.031))
+
+
+def jumping_yield_curves() -> pl.DataFrame:
+    """A curve at each quarter end: low until 2022, and up by two points in 2025Q2."""
+    quarters = pl.date_range(date(2017, 12, 1), LAST_DAY, "3mo", eager=True).dt.month_end()
+    short = np.interp(np.arange(len(quarters)), [16, 22], [0.005, 0.02])
+    short += 0.02 * (quarters > date(2025, 3, 31)).to_numpy()
+    return _curves(quarters, short, short + 0.008)
+
+
+def _curves(quarters: pl.Series, short: Floats, long: Floats) -> pl.DataFrame:
+    rate = pl.col("long") + (pl.col("short") - pl.col("long")) * (-pl.col("maturity") / 5).exp()
     return (
-        pl.DataFrame({"date": quarters, "short": short})
+        pl.DataFrame({"date": quarters, "short": short, "long": long})
         .join(pl.DataFrame({"maturity": MATURITIES}), how="cross", maintain_order="left_right")
         .select("date", "maturity", rate=rate.round(5))
     )

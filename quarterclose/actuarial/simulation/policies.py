@@ -7,8 +7,6 @@ from quarterclose.actuarial.simulation.market import LAST_DAY, price_index
 from quarterclose.actuarial.simulation.portfolios import Portfolio
 
 CANCELLATION_CHANCE = 0.03
-# The tariff sees only part of each risk, so the worst risks are written at a loss.
-TARIFF_POWER = 0.7
 
 
 def serial_ids(prefix: str, size: int) -> pl.Series:
@@ -21,7 +19,8 @@ def simulate_policies(
 ) -> pl.DataFrame:
     """The policies file, plus the truth: `true_claims` over the term and `true_severity`."""
     risks = portfolio.draw(rng, size)
-    first, last = np.datetime64(f"{portfolio.first_year}-01-01"), np.datetime64(LAST_DAY)
+    first = np.datetime64(f"{portfolio.first_year}-{portfolio.first_month:02}-01")
+    last = np.datetime64(f"{portfolio.last_year}-12-31")
     inception = first + np.sort(rng.integers(0, (last - first).astype(int) + 1, size))
     years = np.where(np.diff(np.floor(np.arange(size + 1) * portfolio.three_year_share)) > 0, 3, 1)
     if risks.term_days is None:
@@ -31,12 +30,15 @@ def simulate_policies(
     else:
         expiry = inception + risks.term_days - 1
     cancel = inception + 1 + rng.integers(0, (expiry - inception).astype(int))
-    cancelled = (rng.random(size) < CANCELLATION_CHANCE) & (cancel <= last)
+    cancelled = (rng.random(size) < CANCELLATION_CHANCE) & (cancel <= np.datetime64(LAST_DAY))
 
     cost = risks.claims * years * risks.severity
     term = (expiry - inception).astype(float) + 1
-    tariff = term * (cost / term) ** TARIFF_POWER * rng.lognormal(0, 0.08, size)
+    tariff = term * (cost / term) ** portfolio.tariff_power * rng.lognormal(0, 0.08, size)
     level = price_index(inception) / 100
+    if portfolio.rate_change:
+        day, factor = portfolio.rate_change
+        level *= np.where(inception >= np.datetime64(day), factor, 1)
     premium = (tariff * cost.sum() / tariff.sum() * level / portfolio.loss_ratio).round(2)
     return pl.DataFrame(
         {

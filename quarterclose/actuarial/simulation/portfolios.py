@@ -6,10 +6,12 @@ others (2025) and Mahohoho (2024). Unlike theirs, these factors drive the claims
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
 from quarterclose.actuarial.arrays import Floats, Integers
+from quarterclose.actuarial.simulation.market import LAST_DAY
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,24 @@ class Portfolio:
     loss_ratio: float
     commission: float
     three_year_share: float = 0.0
+    # Policies are written from this month of the first year, to the end of the last.
+    first_month: int = 1
+    last_year: int = LAST_DAY.year
+    # Below 1, the tariff sees only part of each risk, so the worst risks are written at a loss.
+    tariff_power: float = 0.7
+    # Premium rates are multiplied by the factor from the date on.
+    rate_change: tuple[date, float] | None = None
+    # Gives claim sizes a Pareto tail of this index. At 2 or less their variance is infinite.
+    tail_index: float | None = None
+    min_report_days: int = 0
+    min_open_days: int = 1
+    reopen_chance: float = 0.0
+    # Handlers' first estimates are low on average, and improve as the claim goes on.
+    estimate_bias: float = -0.2
+    estimate_spread: float = 0.45
 
 
-def _levels(
+def draw_levels(
     rng: np.random.Generator, size: int, levels: dict[str, tuple[float, float, float]]
 ) -> tuple[np.ndarray, Floats, Floats]:
     """Draw from {level: (share, frequency relativity, severity relativity)}."""
@@ -48,7 +65,7 @@ def _levels(
 
 
 def _occupational(rng: np.random.Generator, size: int) -> Risks:
-    industry, by_industry, industry_size = _levels(
+    industry, by_industry, industry_size = draw_levels(
         rng,
         size,
         {
@@ -59,10 +76,12 @@ def _occupational(rng: np.random.Generator, size: int) -> Risks:
             "office": (0.2, 0.5, 0.85),
         },
     )
-    risk, by_risk, risk_size = _levels(
+    risk, by_risk, risk_size = draw_levels(
         rng, size, {"low": (0.4, 0.7, 0.9), "medium": (0.4, 1.0, 1.0), "high": (0.2, 1.7, 1.25)}
     )
-    cover, by_cover, _ = _levels(rng, size, {"individual": (0.6, 0.8, 1), "group": (0.4, 1.3, 1)})
+    cover, by_cover, _ = draw_levels(
+        rng, size, {"individual": (0.6, 0.8, 1), "group": (0.4, 1.3, 1)}
+    )
     salary = rng.lognormal(np.log(48_000), 0.35, size).round(-2)
     columns = {
         "limit": rng.choice([100_000.0, 250_000.0, 500_000.0], size),
@@ -77,7 +96,7 @@ def _occupational(rng: np.random.Generator, size: int) -> Risks:
 
 
 def _travel(rng: np.random.Generator, size: int) -> Risks:
-    purpose, by_purpose, purpose_size = _levels(
+    purpose, by_purpose, purpose_size = draw_levels(
         rng,
         size,
         {
@@ -87,10 +106,10 @@ def _travel(rng: np.random.Generator, size: int) -> Risks:
             "medical": (0.08, 1.8, 1.6),
         },
     )
-    route, by_route, route_size = _levels(
+    route, by_route, route_size = draw_levels(
         rng, size, {"local": (0.4, 0.7, 0.6), "international": (0.6, 1.2, 1.25)}
     )
-    mode, by_mode, _ = _levels(
+    mode, by_mode, _ = draw_levels(
         rng,
         size,
         {
@@ -120,10 +139,10 @@ def _travel(rng: np.random.Generator, size: int) -> Risks:
 
 
 def _motor(rng: np.random.Generator, size: int) -> Risks:
-    region, by_region, region_size = _levels(
+    region, by_region, region_size = draw_levels(
         rng, size, {"city": (0.35, 1.35, 0.95), "town": (0.4, 1.0, 1.0), "rural": (0.25, 0.7, 1.2)}
     )
-    vehicle, by_vehicle, vehicle_size = _levels(
+    vehicle, by_vehicle, vehicle_size = draw_levels(
         rng,
         size,
         {
