@@ -13,7 +13,7 @@ from quarterclose.actuarial.arrays import Floats
 from quarterclose.actuarial.cover import CONTRACT, earned_by_period
 from quarterclose.actuarial.curves import Curve
 from quarterclose.actuarial.periods import month_of, years_after
-from quarterclose.actuarial.triangles.grain import Grain
+from quarterclose.actuarial.triangles.grain import Grain, by_period
 
 CELL = ["group_id", "origin_month", "current"]
 _CELL = [("group_id", pl.String), ("origin_month", pl.Int64), ("current", pl.Boolean)]
@@ -58,15 +58,19 @@ def exposure_by_group(
         earned_by_period(policies, expected, as_of, grain, months, ["group_id"])
         .filter(pl.col("earned") > 0)
         .join(origins, on="origin_month", how="semi")
-        .with_columns(month=pl.col("month") + months // 2)
+        .with_columns(month=pl.col("month") + (months - 1) / 2)
     )
+    # The payment pattern is measured on events grouped in the same way.
+    step = months if months < 3 else max(months, grain.lag_months)
+    # A period with no event in the past may still have one now.
+    shares = np.maximum(by_period(profile, step), 1e-9)
+    periods = pl.DataFrame({"later": step * np.arange(len(shares)), "earned": shares})
+    start = pl.col("origin_month") + pl.col("later")
     uncovered = (
         origins.join(earned, on="origin_month", how="anti")
-        .join(pl.DataFrame({"later": np.arange(len(profile)), "earned": profile}), how="cross")
-        .with_columns(
-            group_id=pl.lit(fallback_group), month=pl.col("origin_month") + pl.col("later")
-        )
-        .filter(pl.col("month") <= month_of(as_of))
+        .join(periods, how="cross")
+        .filter(start <= month_of(as_of))
+        .with_columns(group_id=pl.lit(fallback_group), month=start + (step - 1) / 2)
     )
     return pl.concat([earned, uncovered.select(earned.columns)]).sort(
         "group_id", "origin_month", "month"
@@ -89,7 +93,7 @@ def allocation_key(
         return pl.Series(np.interp(age, np.r_[0, years], np.r_[0, cumulative]))
 
     # A floor on each weight keeps the key defined when the pattern expects nothing.
-    floor, earned, current = 1e-3, pl.col("earned"), pl.col("month") > month_of(opening)
+    floor, earned, current = 1e-9, pl.col("earned"), pl.col("month") > month_of(opening)
     weights = {
         "reserve": earned * (1 - paid_by(as_of) + floor),
         "paid_since": earned * (paid_by(as_of) - paid_by(opening) + floor),
@@ -134,6 +138,48 @@ def allocate_paid(
     return pl.concat(
         [by_group.drop_nulls("group_id"), untraced.select(*CELL, amounts * pl.col("share"))]
     )
+
+
+def with_case_reserves(
+    key: pl.DataFrame,
+    cash_flows: pl.DataFrame,
+    claims: pl.DataFrame,
+    contracts: pl.DataFrame,
+    opening: date,
+) -> pl.DataFrame:
+    """Each cell's share of its origin's `reserve`: the key's, but at least its own case reserves.
+
+    The other cells give way in proportion. A reserve below the case reserves follows those alone.
+    """
+    share, case, least = pl.col("reserve"), pl.col("case_reserve"), pl.col("least")
+    if claims.is_empty():
+        return key
+    known = (
+        claims.filter(case > 0)
+        .join(contracts, on=CONTRACT, how="left")
+        .group_by("group_id", "origin_month", current=pl.col("event_date") > opening)
+        .agg(case.sum())
+    )
+    period = ["origin_month", "current"]
+    untraced = key.join(known.filter(pl.col("group_id").is_null()).drop("group_id"), on=period)
+    untraced = untraced.select(*CELL, case * share / share.sum().over(period))
+    held = cash_flows.group_by("origin_month").agg(held=pl.col("amount").sum())
+    cells = (
+        pl.concat([key.select(*CELL, share), known.drop_nulls(), untraced], how="diagonal")
+        .group_by(CELL)
+        .agg(share.sum(), case.sum())
+        .join(held, on="origin_month")
+        .with_columns(
+            least=pl.when(pl.col("held") > 0)
+            .then(case / pl.max_horizontal("held", case.sum().over("origin_month")))
+            .otherwise(0.0)
+        )
+        .sort((least / share).fill_nan(0.0), *CELL, descending=True)
+    )
+    # Whichever leading cells are held at their least, the rest share what is left.
+    left = (1 - least.cum_sum() + least) / share.cum_sum(reverse=True)
+    scale = left.min().over("origin_month").clip(0, 1)
+    return cells.select(*CELL, reserve=pl.max_horizontal(least, share * scale)).filter(share > 0)
 
 
 def allocate_cash_flows(cash_flows: pl.DataFrame, key: pl.DataFrame) -> pl.DataFrame:

@@ -70,3 +70,5 @@ class Projection:
     warnings: Mapping[str, np.ndarray] = field(default_factory=dict)
     # A blend's weight on each of its parts: (..., origin).
     weights: Mapping[str, Floats] = field(default_factory=dict)
+    # (..., origin): the losses on which events still to come are projected. None is `ultimate`.
+    expected: Floats | None = None

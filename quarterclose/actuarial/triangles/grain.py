@@ -49,6 +49,11 @@ def event_profile(months: int, origin: OriginKind, term_months: int = 12) -> Flo
     return np.convolve(written, cover)
 
 
+def by_period(profile: Floats, months: int) -> Floats:
+    """A monthly profile added up by periods of `months`."""
+    return np.add.reduceat(profile, np.arange(0, len(profile), months))
+
+
 def earned_shares(profile: Floats, ages: Integers) -> Floats:
     """The share of each origin's events that have happened by its age in months."""
     return np.where(
