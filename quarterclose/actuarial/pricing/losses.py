@@ -22,8 +22,9 @@ class Losses:
     """All amounts are at valuation-date prices.
 
     `risks` has a row a contract: its factors, earned `exposure`, reported `claims`, and developed
-    `count` and capped `amount`. `claims` has each costly claim's `risk`, full `cost` and capped,
-    developed `amount`. `ultimate` is the full cost of the exposure, on the selected reserves.
+    `count` and capped `amount`, of which `late` is not yet reported. `claims` has each costly
+    claim's `risk`, `accident_date`, full `cost` and capped, developed `amount`. `ultimate` is the
+    full cost of the exposure, on the selected reserves.
     """
 
     risks: pl.DataFrame
@@ -164,9 +165,11 @@ def develop_losses(
             amount=np.maximum(by_risk(linked, linked["capped"]) + late_amount, 0),
             incurred=by_risk(linked, linked.select(nominal).to_series()),
             reserve=by_risk(linked, linked["case_reserve"]) + late_amount,
+            late=late_amount,
         ),
         costly.select(
             "risk",
+            "accident_date",
             COST,
             amount=pl.col("capped") * pl.Series(growth.clip(0.5, 2)[costly["risk"].to_numpy()]),
         ),

@@ -9,6 +9,8 @@ import polars as pl
 from quarterclose.actuarial.arrays import Floats
 from quarterclose.actuarial.cover import FACTOR_PREFIX
 from quarterclose.actuarial.pricing.models import Experience, Model, Target, dump, load
+from quarterclose.actuarial.pricing.models.glm import BANDS
+from quarterclose.actuarial.pricing.models.model import Constant
 
 MODELS = pl.Schema(
     {
@@ -85,6 +87,16 @@ class Tariff:
 
     def predict(self, factors: pl.DataFrame) -> tuple[Floats, Floats]:
         return self.frequency.predict(factors), self.severity.predict(factors) * self.loading
+
+    @property
+    def parameters(self) -> int:
+        """About the most that the two models can have fitted: one for each level or band."""
+        return sum(
+            len(factor.levels) - 1 if factor.levels else BANDS
+            for model in (self.frequency, self.severity)
+            if not isinstance(model.predictor, Constant)
+            for factor in model.factors
+        )
 
     def to_frame(self) -> pl.DataFrame:
         shared = (self.source, self.priced_at, self.loading, json.dumps(self.factors))

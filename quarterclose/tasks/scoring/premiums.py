@@ -5,10 +5,13 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from quarterclose.actuarial.cover import CONTRACT, TERM_DAYS
 from quarterclose.actuarial.inflation import PriceLevel
 from quarterclose.actuarial.periods import DAYS_A_YEAR
+from quarterclose.actuarial.pricing.loss_ratios import LossRatios, credible_loss_ratios
 from quarterclose.actuarial.pricing.premium import cost_level, technical_premium
 from quarterclose.actuarial.pricing.tariff import Tariff
+from quarterclose.errors import listing
 from quarterclose.settings.pricing import Pricing
 from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.tasks.training.factors import aligned
@@ -28,6 +31,7 @@ PREMIUMS = pl.Schema(
         ("policy_id", pl.String),
         ("inception_date", pl.Date),
         *((name, pl.Float64) for name in AMOUNTS),
+        ("fulfilment_claims", pl.Float64),
     ]
 )
 # What `quote` needs besides the models: for cover that starts at the valuation date.
@@ -36,6 +40,7 @@ BASIS = pl.Schema(
         ["cost_level", "future_inflation", "average_cost", "acquisition_ratio"], pl.Float64
     )
 )
+HISTORY = ("earned", "costs", "basis")
 LOADINGS = {"expense_ratio", "profit_margin", "capital_ratio", "cost_of_capital"}
 
 
@@ -55,6 +60,7 @@ def price(scope: Scope, known: Step, reserved: Step | None, trained: Step | None
         as_of=scope.as_of,
         loss_ratio=own.reserving.expected_loss_ratio,
         loadings=Pricing(**own.pricing.model_dump(include=LOADINGS)),
+        **({name: trained.table(name) for name in HISTORY} if trained else {}),
     )
 
 
@@ -79,20 +85,26 @@ def _price(
     as_of: date,
     loss_ratio: float | None,
     loadings: Pricing,
+    **history: pl.DataFrame,
 ) -> Output:
-    notes, basis = [], BASIS.to_frame()
+    basis = BASIS.to_frame()
+    # Contracts not yet begun are priced with the rest.
+    rows = pl.concat([policies, bound], how="diagonal_relaxed")
     if models is not None and pattern is not None:
         prices = PriceLevel.at(index, as_of, future_inflation)
-        terms = (Tariff.from_frame(models), pattern, prices, as_of)
-        priced, basis = _modelled(policies, *terms)
-        bound = _modelled(bound, *terms)[0] if bound.height else priced.clear()
+        tariff = Tariff.from_frame(models)
+        factors = aligned(rows, tariff.factors)
+        priced = _modelled(rows, factors, tariff, pattern, prices, as_of)
+        basis = _basis(priced.head(policies.height), tariff, pattern, prices, as_of)
+        priced, notes = _sized(priced, factors, tariff, history)
     else:
         if loss_ratio is None and experience is not None:
             loss_ratio = experience["loss_ratio"][0]
         expected = pl.col("premium") * pl.lit(loss_ratio, pl.Float64)
-        priced = policies.with_columns(frequency=None, severity=None, expected_claims=expected)
-        bound = bound.with_columns(expected_claims=expected)
-        notes.append(
+        priced = rows.with_columns(
+            frequency=None, severity=None, expected_claims=expected, fulfilment_claims=expected
+        )
+        notes = [
             Note(
                 "assumed",
                 f"With no pricing model, expected claims are {loss_ratio:.1%} of premium.",
@@ -103,38 +115,117 @@ def _price(
                 "There is no technical premium, and the onerous test allows for no claims. "
                 "Add claims, or set reserving.expected_loss_ratio.",
             )
-        )
+        ]
     premiums = with_premiums(priced, loadings).select(PREMIUMS.names()).cast(PREMIUMS)
     return Output(
         {
-            "premiums": premiums,
+            "premiums": premiums.head(policies.height),
             "pricing_basis": basis,
-            "bound_claims": bound.select("expected_claims"),
+            "bound_claims": premiums.slice(policies.height).select(
+                expected_claims="fulfilment_claims"
+            ),
         },
         notes,
     )
 
 
 def _modelled(
-    policies: pl.DataFrame, tariff: Tariff, pattern: pl.DataFrame, prices: PriceLevel, as_of: date
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    frequency, severity = tariff.predict(aligned(policies, tariff.factors))
-    since_fitted = 1 / prices.level((tariff.priced_at - as_of).days / DAYS_A_YEAR).item()
+    policies: pl.DataFrame,
+    factors: pl.DataFrame,
+    tariff: Tariff,
+    pattern: pl.DataFrame,
+    prices: PriceLevel,
+    as_of: date,
+) -> pl.DataFrame:
+    """Adds the tariff's figures. `unit_cost` is for a unit of exposure at the valuation date."""
+    frequency, severity = tariff.predict(factors)
+    severity = severity * _since_fitted(tariff, prices, as_of)
     limit = pl.when(pl.col("limit") > 0).then("limit")
-    priced = (
+    return (
         policies.with_columns(
             frequency=frequency,
-            severity=severity * since_fitted * cost_level(policies, pattern, prices, as_of),
+            severity=severity * cost_level(policies, pattern, prices, as_of),
+            unit_cost=frequency * severity,
         )
         .with_columns(pl.min_horizontal("severity", limit))
         .with_columns(expected_claims=pl.col("exposure") * pl.col("frequency") * pl.col("severity"))
     )
+
+
+def _since_fitted(tariff: Tariff, prices: PriceLevel, as_of: date) -> float:
+    return 1 / prices.level((tariff.priced_at - as_of).days / DAYS_A_YEAR).item()
+
+
+def _basis(
+    priced: pl.DataFrame, tariff: Tariff, pattern: pl.DataFrame, prices: PriceLevel, as_of: date
+) -> pl.DataFrame:
     today = pl.DataFrame({"inception_date": [as_of], "expiry_date": [as_of]})
-    exposure, premium = policies["exposure"].to_numpy().clip(0), float(policies["premium"].sum())
+    exposure, premium = priced["exposure"].to_numpy().clip(0), float(priced["premium"].sum())
+    since_fitted = _since_fitted(tariff, prices, as_of)
     basis = [
         since_fitted * cost_level(today, pattern, prices, as_of)[0],
         prices.future_rate,
-        np.average(frequency * severity, weights=exposure + 1e-12),
-        float(policies["acquisition_cost"].sum()) / premium if premium > 0 else 0.0,
+        np.average(priced["unit_cost"], weights=exposure + 1e-12) / since_fitted,
+        float(priced["acquisition_cost"].sum()) / premium if premium > 0 else 0.0,
     ]
-    return priced, pl.DataFrame([basis], BASIS, orient="row")
+    return pl.DataFrame([basis], BASIS, orient="row")
+
+
+def _sized(
+    priced: pl.DataFrame, factors: pl.DataFrame, tariff: Tariff, history: dict[str, pl.DataFrame]
+) -> tuple[pl.DataFrame, list[Note]]:
+    """Adds `fulfilment_claims`. They replace the tariff's own only if it cannot see size."""
+    first = priced.select(pl.struct(CONTRACT).is_first_distinct()).to_series()
+    contract = first.cum_sum().to_numpy() - 1
+    contracts = priced.select(*CONTRACT, "unit_cost", years=TERM_DAYS / DAYS_A_YEAR).filter(first)
+    totals = {"exposure": "exposure", "premium": "premium", "tariff": "expected_claims"}
+    # Contracts not yet begun come last, and have earned nothing.
+    earned, late = (
+        np.pad(each, (0, contracts.height - len(each))) for each in history["earned"].iter_columns()
+    )
+    contracts = contracts.with_columns(
+        **{name: np.bincount(contract, priced[column]) for name, column in totals.items()},
+        earned=pl.col("unit_cost") * earned,
+        late=late,
+    )
+    found = credible_loss_ratios(
+        contracts,
+        factors.filter(first),
+        history["costs"],
+        history["basis"]["ultimate"].item(),
+        tariff.parameters,
+    )
+    scale = pl.Series(found.scale[contract])
+    priced = priced.with_columns(fulfilment_claims=pl.col("expected_claims") * scale)
+    if found.tariff_misses_size:
+        priced = priced.with_columns(
+            frequency=pl.col("frequency") * scale ** (1 - found.severity_power),
+            severity=pl.col("severity") * scale**found.severity_power,
+            expected_claims="fulfilment_claims",
+        )
+    return priced, _findings(found)
+
+
+def _findings(found: LossRatios) -> list[Note]:
+    varies = f"varies with {listing(found.drivers)}" if found.drivers else "is level"
+    notes = [Note("detail", f"In the onerous test, the loss ratio at constant rates {varies}.")]
+    if abs(found.rate_change) >= 0.05:
+        message = (
+            f"Against the tariff, premium rates have moved by {found.rate_change:+.0%} since the "
+            "first policies. The onerous test takes that as a change of price, not of size."
+        )
+        notes.append(Note("assumed", message))
+    if found.one_off:
+        message = (
+            f"The onerous test leaves out {found.one_off:,.0f} of past claims as one-off: "
+            "the excess of a claim, or of a week's accidents, that stands far above all others."
+        )
+        notes.append(Note("assumed", message))
+    if found.tariff_misses_size:
+        message = (
+            "Claims follow premium far better than they follow the rating factors, so premium "
+            "measures each policy's size, also in its technical premium. Quotes cannot allow for "
+            "that. Give the policies an exposure in proportion to their size."
+        )
+        notes.append(Note("assumed", message))
+    return notes

@@ -69,14 +69,15 @@ def _train(
         fit("auto", experience(role, risks, claim_sizes, seed), options) for role in ROLES
     )
     tariff = Tariff.balanced(frequency, severity, risks, basis["ultimate"][0], as_of, "this close")
+    history = _history(risks, claim_sizes, basis)
     if not described:  # An opening valuation publishes no diagnostics.
-        return Output({"models": tariff.to_frame()})
+        return Output({"models": tariff.to_frame(), **history})
     notes = [
         Note("detail", f"{role.capitalize()} model: {note}")
         for role, model in zip(ROLES, (frequency, severity), strict=True)
         for note in model.notes
     ]
-    return Output(_describe(tariff, risks, claim_sizes, DRIFT.to_frame()), notes)
+    return Output(_describe(tariff, risks, claim_sizes, DRIFT.to_frame()) | history, notes)
 
 
 def _promoted(
@@ -135,7 +136,19 @@ def _promoted(
     rated = risks.drop(pl.selectors.starts_with(FACTOR_PREFIX)).with_columns(
         factors.rename(lambda name: FACTOR_PREFIX + name)
     )
-    return Output(_describe(tariff, rated, claim_sizes, drifted), notes)
+    tables = _describe(tariff, rated, claim_sizes, drifted)
+    return Output(tables | _history(risks, claim_sizes, basis), notes)
+
+
+def _history(
+    risks: pl.DataFrame, claim_sizes: pl.DataFrame, basis: pl.DataFrame
+) -> dict[str, pl.DataFrame]:
+    """The experience against which the price task tests the premiums."""
+    return {
+        "earned": risks.select("exposure", "late"),
+        "costs": claim_sizes.select("risk", "accident_date", "cost"),
+        "basis": basis,
+    }
 
 
 def _describe(
