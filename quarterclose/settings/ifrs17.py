@@ -1,4 +1,4 @@
-"""Accounting policies and reinsurance treaties. docs/ifrs17.md explains each key."""
+"""Accounting policies and reinsurance treaties. See docs/ifrs17.md and docs/reinsurance.md."""
 
 from datetime import date, timedelta
 from typing import Annotated, Literal, Self
@@ -44,6 +44,10 @@ class Treaty(Section):
     start: date
     end: date
     bought: date | None = None
+    # A lower order inures to the benefit of a higher.
+    order: int | None = Field(None, ge=0)
+    # Of the retention and limit.
+    currency: str | None = Field(None, min_length=1)
     # A quota share has `share`. Excess of loss has `retention` and `rate`, and may have `limit`.
     share: float | None = Field(None, gt=0, le=1)
     retention: float | None = Field(None, ge=0)

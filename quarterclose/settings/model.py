@@ -89,6 +89,8 @@ class Settings(Section):
         stated = [self.ifrs17, *(each.ifrs17 for each in self.segments.values())]
         if not self.book.currency and any(each.currency for each in stated):
             raise ValueError("ifrs17.currency needs book.currency, the currency to report in")
+        if not self.book.currency and any(each.currency for each in self.reinsurance):
+            raise ValueError("a treaty's currency needs book.currency, the currency to report in")
         return self
 
     @property
@@ -99,6 +101,13 @@ class Settings(Section):
     def foreign_currency(self, segment: str) -> str | None:
         own = self.segments.get(segment, SegmentSettings()).ifrs17.currency or self.ifrs17.currency
         return own.upper() if own and own.upper() != self.home_currency else None
+
+    def treaty_currency(self, treaty: Treaty) -> str | None:
+        """Its own, or else the one that all its segments share, or else the book's."""
+        if treaty.currency:
+            return treaty.currency.upper().split(" ")[0]
+        shared = {self.foreign_currency(name) for name in treaty.segments}
+        return (shared.pop() if len(shared) == 1 else None) or self.home_currency
 
     def year_goes_on(self, as_of: date) -> bool:
         """Whether the next close will measure the year to date again [B137]."""

@@ -85,16 +85,20 @@ def test_a_quota_share_and_a_layer(tmp_path):
         share = 0.4
         commission = 0.25
         default_risk = 0.1
+        order = 2
         {treaty}name = "xl"
         retention = 300
         limit = 250
         rate = 0.05
+        order = 1
     """
     book, _ = close(tmp_path, settings)
-    earned = 92 * 30 + 31
-    assert steps(book, group="qs")["insurance_revenue"] == pytest.approx(0.4 * 0.75 * earned)
-    assert steps(book, group="qs")["claims_paid"] == 0.4 * 550
-    assert closing(book, group="qs")["lic_pv"] == pytest.approx(-0.4 * 550 * 0.9)
+    earned = 0.95 * (92 * 30 + 31)
+    assert steps(book, group="qs")["insurance_revenue"] == pytest.approx(
+        0.4 * 0.75 * earned, abs=0.01
+    )
+    assert steps(book, group="qs")["claims_paid"] == 0.4 * (550 - 100)
+    assert closing(book, group="qs")["lic_pv"] == pytest.approx(-0.4 * (550 - 350) * 0.9)
     # C2 has paid 400 of 500, and C3 300 of 750. The reserves equal the case reserves.
     assert steps(book, group="xl")["claims_paid"] == 100
     assert closing(book, group="xl")["lic_pv"] == pytest.approx(-(100 + 250))

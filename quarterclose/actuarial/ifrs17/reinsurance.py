@@ -1,7 +1,7 @@
-"""Reinsurance held, under the premium allocation approach [63, 66A, 69, 70A].
+"""Claims ceded, under the premium allocation approach [63, 70A]: a part of the gross claims.
 
-A treaty is a group of its own. Its amounts are assets, so they are negative. Premium is taken to
-be paid as it is earned, and recoveries to be received as the claims are paid.
+Recoveries are assets, so they are negative. They are taken as received when the claims are paid.
+Arrays here run over origins, then the programme's spans, then earlier and `current` events.
 """
 
 from dataclasses import dataclass
@@ -12,145 +12,195 @@ import polars as pl
 
 from quarterclose.actuarial.arrays import Floats
 from quarterclose.actuarial.ifrs17.incurred_claims import CELL, allocate_paid, allocation_key
-from quarterclose.actuarial.periods import month_of
+from quarterclose.actuarial.ifrs17.programme import Cover, Programme
+from quarterclose.actuarial.periods import first_days, month_number
+
+PAID = ["paid", "paid_before"]
+# Amounts closer than this differ only by rounding.
+ROUNDING = 1e-6
+Ceded = dict[Cover, Floats]
 
 
 @dataclass(frozen=True)
-class Cover:
-    """`share` of each claim's layer of `limit` above `retention`, from `start` to `end`."""
+class Cession:
+    """A programme, and the gross claims that it applies to.
 
-    group_id: str
-    start: date
-    end: date
-    bought: date
-    share: float
-    retention: float
-    limit: float
-    # Of the gross premium earned, after fixed commission [86(b)(ii)].
-    premium_rate: float
-    default_risk: float
-
-    def recovery(self, amount: pl.Expr) -> pl.Expr:
-        if self.is_proportional:
-            return self.share * amount
-        return self.share * (amount - self.retention).clip(0, self.limit)
-
-    @property
-    def is_proportional(self) -> bool:
-        return self.retention == 0 and self.limit == np.inf
-
-
-def expected_share(cover: Cover, claims: pl.DataFrame) -> float:
-    """The share of claims that the cover takes: for a layer, its burning cost.
-
-    A scenario's `supposed` claim is no experience, so it says nothing of other claims.
+    `origins` has each one's `paid` and `paid_before`, and `gross` the reserve of each `CELL`.
     """
-    if cover.is_proportional:
-        return cover.share
-    if "supposed" in claims.columns:
-        claims = claims.filter(pl.col("supposed").is_null())
-    incurred = pl.col("paid") + pl.col("case_reserve")
-    ceded, gross = claims.select(cover.recovery(incurred).sum(), gross=incurred.sum()).row(0)
-    return float(ceded / gross) if gross > 0 else 0.0
+
+    programme: Programme
+    expected_shares: list[dict[Cover, float]]
+    origins: pl.DataFrame
+    gross: pl.DataFrame
+    as_of: date
+    opening: date
+
+    def cells(
+        self, claims: pl.DataFrame, exposure: pl.DataFrame, pattern: pl.DataFrame
+    ) -> pl.DataFrame:
+        """`CELL`, `PAID` and `reserve`, with the treaty's name as the `group_id`."""
+        by_month = (
+            exposure.with_columns(group_id=self.programme.span_of(exposure["day"]).cast(pl.String))
+            .group_by(
+                "group_id", "origin_month", month=month_number(pl.col("day")), maintain_order=True
+            )
+            .agg(pl.col("earned").sum())
+        )
+        key = allocation_key(by_month, pattern, self.as_of, self.opening)
+        known = claims.select(
+            "origin_month",
+            *PAID,
+            "case_reserve",
+            self.programme.span_of(claims["event_date"]),
+            current=pl.col("event_date") > self.opening,
+        ).join(self.origins, on="origin_month", how="semi", maintain_order="left")
+        paid, before, case = self._claim_by_claim(known)
+        if claims.is_empty():
+            paid, before = self._from_triangle(key, claims)
+        weights = self._grid(key.with_columns(span=pl.col("group_id").cast(pl.Int64)), "reserve")
+        gross = self._grid(self.gross.with_columns(span=0), "reserve").sum(axis=1)
+        reserves = self._reserves(
+            gross.sum(axis=1), self._grid(known, "case_reserve").sum(axis=2), case, weights.sum(2)
+        )
+        months = self.origins["origin_month"].to_numpy()
+        rows = pl.concat(
+            pl.DataFrame(
+                {
+                    "group_id": cover.name,
+                    "origin_month": months.repeat(2),
+                    "current": np.tile([False, True], len(months)),
+                    "paid": -paid[cover].sum(axis=1).ravel(),
+                    "paid_before": -before[cover].sum(axis=1).ravel(),
+                    "reserve": -(reserve[:, None] * self._split(cover, gross, weights)).ravel(),
+                }
+            )
+            for cover, reserve in reserves.items()
+        )
+        return rows.filter(pl.any_horizontal(pl.col(*PAID, "reserve") != 0)).sort(CELL)
+
+    def _grid(self, rows: pl.DataFrame, amounts: str | Floats) -> Floats:
+        """The amounts of rows with an `origin_month`, a `span` and `current`, added up."""
+        shape = self.origins.height, len(self.programme.spans), 2
+        origin = self.origins["origin_month"].search_sorted(rows["origin_month"])
+        place = [each.cast(pl.Int64).to_numpy() for each in (origin, rows["span"], rows["current"])]
+        weights = rows[amounts].to_numpy() if isinstance(amounts, str) else amounts
+        sums = np.bincount(np.ravel_multi_index(place, shape), weights, int(np.prod(shape)))
+        return sums.reshape(shape).astype(float)
+
+    def _claim_by_claim(self, claims: pl.DataFrame) -> tuple[Ceded, Ceded, Ceded]:
+        """Each treaty's part of what is paid, was paid at the opening, and is in case reserves."""
+        nil = self._grid(claims.clear(), "paid")
+        paid, before, case = (dict.fromkeys(self.programme.covers, nil) for _ in range(3))
+        for (index,), rows in claims.partition_by("span", as_dict=True).items():
+            span = self.programme.spans[index]
+            now, then, incurred = (
+                span.recoveries(each.to_numpy())
+                for each in (rows["paid"], rows["paid_before"], rows["paid"] + rows["case_reserve"])
+            )
+            for cover in span.covers:
+                paid[cover] = paid[cover] + self._grid(rows, now[cover])
+                before[cover] = before[cover] + self._grid(rows, then[cover])
+                case[cover] = case[cover] + self._grid(rows, incurred[cover] - now[cover])
+        return paid, before, {cover: each.sum(axis=2) for cover, each in case.items()}
+
+    def _from_triangle(self, key: pl.DataFrame, none: pl.DataFrame) -> tuple[Ceded, Ceded]:
+        """With no claims to go by, each span has the payments that the pattern expects of it."""
+        before = pl.col("paid_before")
+        # Money that comes back belongs to the events on which it was paid.
+        fallen = self.origins.filter(before * (pl.col("paid") - before) < 0)["origin_month"]
+        key = key.with_columns(
+            paid_since=pl.when(pl.col("origin_month").is_in(fallen.implode()))
+            .then(before)
+            .otherwise("paid_since")
+        )
+        rows = allocate_paid(self.origins, none, none, key, self.opening).with_columns(
+            span=pl.col("group_id").cast(pl.Int64)
+        )
+        paid, earlier = (
+            {each: grid * self._shares(each)[:, None] for each in self.programme.covers}
+            for grid in (self._grid(rows, name) for name in PAID)
+        )
+        return paid, earlier
+
+    def _shares(self, cover: Cover) -> Floats:
+        return np.array([shares.get(cover, 0.0) for shares in self.expected_shares])
+
+    def _reserves(self, reserve: Floats, case: Floats, ceded_case: Ceded, weights: Floats) -> Ceded:
+        """Each treaty's part of each origin's `reserve`, which lies between nil and all of it.
+
+        The exception is an origin whose reserve is below what the layers owe on its case reserves.
+        The reserve is then the figure at fault, so they keep that amount for the controls to find.
+        """
+        layered = sum((ceded_case[each] for each in self.programme.layers), 0 * case)
+        short = layered.sum(axis=1) > np.maximum(reserve, 0) + ROUNDING
+        unreported = np.maximum(reserve - case.sum(axis=1), 0)[:, None] * weights
+        subject = _by_span(reserve, case, np.where(short[:, None], 0, layered), weights)
+        ceded = dict.fromkeys(self.programme.covers, 0 * reserve)
+        for index, span in enumerate(self.programme.spans):
+            left, burning_cost = subject[:, index], self.expected_shares[index]
+            for covers in span.orders:
+                taken = {each: each.share * left for each in covers if each.is_proportional}
+                owed = {
+                    each: ceded_case[each][:, index] + burning_cost[each] * unreported[:, index]
+                    for each in covers
+                    if not each.is_proportional
+                }
+                taken |= _within(owed, np.where(short, np.inf, np.maximum(left, 0)))
+                left = left - sum(taken.values())
+                left = np.where(short, np.maximum(left, 0), left)
+                ceded |= {cover: ceded[cover] + amount for cover, amount in taken.items()}
+        sign = np.where(short | (reserve >= 0), 1, -1)
+        sizes = {cover: np.maximum(sign * each, 0) for cover, each in ceded.items()}
+        sizes = _within(sizes, np.where(short, np.inf, np.abs(reserve)))
+        return {cover: sign * each for cover, each in sizes.items()}
+
+    def _split(self, cover: Cover, gross: Floats, weights: Floats) -> Floats:
+        """A ceded reserve is for earlier or current events as the gross that it covers is."""
+        inside = [cover in span.covers for span in self.programme.spans]
+        covered = np.abs(gross) * _ratio(weights[:, inside].sum(axis=1), weights.sum(axis=1))
+        begins = first_days(self.origins["origin_month"].to_numpy())
+        is_new = (begins > np.datetime64(self.opening)) | (cover.start > self.opening)
+        total = covered.sum(axis=1, keepdims=True)
+        return np.where(total > 0, _ratio(covered, total), np.c_[~is_new, is_new])
 
 
-def covered_key(
-    cover: Cover,
-    origins: pl.DataFrame,
-    profile: Floats,
-    pattern: pl.DataFrame,
-    as_of: date,
-    opening: date,
-) -> pl.DataFrame:
-    """The allocation key between the events that the cover has and the rest, whose id is ""."""
-    month = pl.col("month")
-    inside = month.is_between(month_of(cover.start), month_of(cover.end))
-    exposure = (
-        origins.select("origin_month")
-        .join(pl.DataFrame({"later": np.arange(len(profile)), "earned": profile}), how="cross")
-        .with_columns(month=pl.col("origin_month") + pl.col("later"))
-        .filter(month <= month_of(as_of))
-        .with_columns(group_id=pl.when(inside).then(pl.lit(cover.group_id)).otherwise(pl.lit("")))
-    )
-    return allocation_key(exposure, pattern, as_of, opening)
+def _ratio(part: Floats, whole: Floats) -> Floats:
+    return np.where(whole != 0, part / np.where(whole != 0, whole, 1), 0.0)
 
 
-def cede_claims(
-    cover: Cover,
-    gross: pl.DataFrame,
-    claims: pl.DataFrame,
-    profile: Floats,
-    pattern: pl.DataFrame,
-    as_of: date,
-    opening: date,
-) -> pl.DataFrame:
-    """`CELL`, `paid`, `paid_before` and `reserve` of the cover, from the gross cells.
+def _within(amounts: Ceded, most: Floats) -> Ceded:
+    """The amounts, cut back alike where their total is above `most`."""
+    total = sum(amounts.values(), np.zeros_like(most))
+    kept = np.where(total > most, _ratio(np.minimum(total, most), total), 1.0)
+    return {cover: each * kept for cover, each in amounts.items()}
 
-    A known claim is ceded by the treaty's terms; the rest of the reserve at the expected share.
+
+def _by_span(reserve: Floats, case: Floats, layered: Floats, weights: Floats) -> Floats:
+    """Each origin's reserve by span: its case reserves, and IBNR as the `weights` expect.
+
+    Negative IBNR comes off the case reserves, sparing the part of them that is `layered`.
     """
-    by, amounts = ["origin_month", "current"], pl.col("paid", "paid_before", "reserve")
-    origins = gross.group_by("origin_month").agg(amounts.sum()).sort("origin_month")
-    key, own = (
-        covered_key(cover, origins, profile, pattern, as_of, opening),
-        pl.col("group_id") == cover.group_id,
-    )
-    share = pl.col("reserve")
-    covered = key.group_by(by).agg(covered=(share.filter(own).sum() / share.sum()).fill_nan(0.0))
-    cells = (
-        gross.group_by(by)
-        .agg(amounts.sum())
-        .join(covered, on=by, how="left")
-        .with_columns(pl.col("covered").fill_null(0.0))
-    )
-    if claims.is_empty():
-        to_date = allocate_paid(origins, claims, claims, key, opening).filter(own)
-        to_come = cells.select(*by, reserve=pl.col("reserve") * pl.col("covered"))
-        ceded = (
-            pl.concat([to_date, to_come], how="diagonal")
-            .group_by(by)
-            .agg(amounts.sum() * cover.share)
-        )
-    else:
-        paid, case = pl.col("paid"), pl.col("case_reserve")
-        inside = pl.col("event_date").is_between(cover.start, cover.end)
-        known = claims.group_by("origin_month", current=pl.col("event_date") > opening).agg(
-            (cover.recovery(paid) * inside).sum().alias("paid"),
-            (cover.recovery(pl.col("paid_before")) * inside).sum().alias("paid_before"),
-            case=case.sum(),
-            ceded_case=((cover.recovery(paid + case) - cover.recovery(paid)) * inside).sum(),
-        )
-        unreported = (
-            (pl.col("reserve") - pl.col("case")) * pl.col("covered") * expected_share(cover, claims)
-        )
-        reserve = pl.col("ceded_case") + unreported
-        ceded = (
-            cells.drop("paid", "paid_before")
-            .join(known, on=by, how="left")
-            .with_columns(pl.col(pl.Float64).fill_null(0.0))
-            .with_columns(reserve=reserve if cover.is_proportional else reserve.clip(lower_bound=0))
-        )
-    return (
-        ceded.with_columns(-amounts, group_id=pl.lit(cover.group_id))
-        .filter(pl.any_horizontal(amounts != 0))
-        .select(*CELL, amounts)
-        .sort(CELL)
+    whole, known, spared = reserve[:, None], case.sum(axis=1)[:, None], layered.sum(axis=1)[:, None]
+    reduced = layered + (case - layered) * _ratio(whole - spared, known - spared)
+    return np.select(
+        [whole >= known, whole >= 0], [case + (whole - known) * weights, reduced], whole * weights
     )
 
 
 def ceded_cash_flows(
     ceded: pl.DataFrame, gross_flows: pl.DataFrame, next_payment: date
 ) -> pl.DataFrame:
-    """Each ceded reserve is timed like its origin's gross payments; with none, it is due next."""
+    """Each ceded reserve is timed like its origin's gross payments; with none, it is due next.
+
+    So it has the same part of the origin's present value and risk adjustment as of its reserve.
+    """
+    whole = pl.col("amount").sum().over("origin_month")
     timing = (
-        gross_flows.filter(pl.col("amount") > 0)
-        .group_by("origin_month", "payment_date")
+        gross_flows.group_by("origin_month", "payment_date")
         .agg(pl.col("amount").sum())
         .sort("origin_month", "payment_date")
-        .select(
-            "origin_month",
-            "payment_date",
-            share=pl.col("amount") / pl.col("amount").sum().over("origin_month"),
-        )
+        .filter(whole != 0, pl.col("amount") != 0)
+        .select("origin_month", "payment_date", share=pl.col("amount") / whole)
     )
     return (
         ceded.filter(pl.col("reserve") != 0)

@@ -10,6 +10,7 @@ from quarterclose.actuarial.curves import Curve
 from quarterclose.actuarial.ifrs17 import groups
 from quarterclose.actuarial.ifrs17 import incurred_claims as lic
 from quarterclose.actuarial.ifrs17.before_cover import coverage_ahead
+from quarterclose.actuarial.ifrs17.cover_days import exposure_by_day
 from quarterclose.actuarial.ifrs17.earning import Earning
 from quarterclose.actuarial.ifrs17.engine.premium_allocation import onerous_test
 from quarterclose.actuarial.ifrs17.future_cover import Outlook, time_of
@@ -20,8 +21,14 @@ from quarterclose.actuarial.triangles.triangle import VALUATION_MONTH
 from quarterclose.errors import InputError, listing
 from quarterclose.settings.ifrs17 import Measurement, Treaty
 from quarterclose.tasks.ifrs17.carrying import Start
+from quarterclose.tasks.ifrs17.programme import (
+    exchange_rates,
+    order_notes,
+    programme_of,
+    treaties_of,
+)
 from quarterclose.tasks.ifrs17.risk import RISK
-from quarterclose.tasks.ifrs17.treaties import RECOVERY, Ceding, cover_of
+from quarterclose.tasks.ifrs17.treaties import CEDED_PREMIUMS, RECOVERY, Ceding, free_recovery_notes
 from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Note, Output
 
@@ -37,11 +44,13 @@ class Basis:
     opens: date
     policy: Measurement
     treaties: list[Treaty]
+    treaty_rates: dict[str, float]
     expense_ratio: float
     per_policy_share: float
     origin: OriginKind
     year_end: int
     actual_cash: bool
+    has_prior: bool
 
 
 @step_task("measure{scope.suffix}")
@@ -61,7 +70,7 @@ def measure(
         name: known.table(name, segment)
         for name in ("policies", "claims", "curve", "exchange_rates", "bound", "cash_ahead")
     }
-    tables |= start.latest(segment, "contracts")
+    tables |= start.latest(segment, "contracts", "ceded_premiums")
     if start.resumes:  # Otherwise the opening's contracts are the latest.
         tables |= start.tables(segment, ["contracts"])
     if grouped:
@@ -73,21 +82,24 @@ def measure(
         tables |= {name: triangles.table(name) for name in ("triangles", "event_profile")}
         tables |= {name: reserved.table(name) for name in ("cash_flows", "payment_pattern")}
         tables["risk"] = risk.table("risk_rates", segment)
+    treaties, treaty_rates = treaties_of(settings, segment, scope.as_of), {}
+    if any(each.currency for each in treaties):
+        treaty_rates = exchange_rates(
+            settings, segment, treaties, known.table("rate_history").read(), scope.as_of
+        )
     basis = Basis(
         segment,
         scope.as_of,
         start.day,
         scope.own.ifrs17,
-        [
-            each
-            for each in settings.reinsurance
-            if segment in each.segments and each.start <= scope.as_of
-        ],
+        treaties,
+        treaty_rates,
         scope.own.pricing.attributable_ratio,
         scope.own.pricing.per_policy_share,
         settings.triangles.origin,
         settings.book.year_end,
         known.facts["has_receipts"],
+        scope.own.reserving.expected_loss_ratio is not None,
     )
     return scope.run("measure", _measure, basis=basis, is_opening=scope.opening, **tables)
 
@@ -109,8 +121,9 @@ def _measure(basis: Basis, is_opening: bool, **tables: pl.DataFrame) -> Output:
     policies, bound = _with_expense_base(basis.per_policy_share, policies, tables["bound"])
     terms = (curve, pattern, (1 + policy.claims_handling) * (1 + rate), basis.expense_ratio)
     recognised = tables.get("latest_contracts", groups.CONTRACTS.to_frame())
+    losses = groups.expected_losses(policies, *terms)
     contracts = groups.assign_groups(
-        groups.expected_losses(policies, *terms),
+        losses,
         tables.get("grouped", recognised),
         basis.segment,
         policy.long_contracts == "general",
@@ -161,17 +174,16 @@ def _measure(basis: Basis, is_opening: bool, **tables: pl.DataFrame) -> Output:
         "exchange_rate": tables["exchange_rates"],
         "risk_adjustment": risk,
     }
-    results |= _claims(
-        basis, tables, Ceding(coverage, policies, tables["claims"]), contracts, curve, rate
-    )
-    notes = _notes(basis, policies, "triangles" in tables, curve)
+    gross = _incurred(basis, tables, policies, contracts, curve, rate)
+    held, treaty_notes = _held(basis, tables | gross, coverage, policies, losses, curve, rate)
+    notes = _notes(basis, policies, "triangles" in tables, curve) + treaty_notes
     if not has_reserve and policy.risk_percentage is None and tested["unexpired_pv"].sum() > 0:
         message = (
             "With no reserve to go by, unexpired cover has no risk adjustment. "
             "Set ifrs17.risk_percentage."
         )
         notes.append(Note("skipped", message))
-    return Output(results, notes)
+    return Output(results | gross | held, notes)
 
 
 def _with_expense_base(
@@ -187,47 +199,68 @@ def _with_expense_base(
     ]
 
 
-def _claims(
+def _incurred(
     basis: Basis,
     tables: dict[str, pl.DataFrame],
-    ceding: Ceding,
+    policies: pl.DataFrame,
     contracts: pl.DataFrame,
     curve: Curve,
     rate: float,
 ) -> dict[str, pl.DataFrame]:
-    """Incurred claims, and every table of reinsurance held."""
-    covers = [cover_of(each, basis.segment) for each in basis.treaties]
     incurred, flows = lic.INCURRED.to_frame(), lic.CASH_FLOWS.to_frame()
-    ceded, ceded_flows = [incurred], [flows]
     if "triangles" in tables:
         cells, profile = tables["triangles"], tables["event_profile"]["share"].to_numpy()
         origins, grain = _paid_by_origin(cells, basis.opens), grain_of_cells(cells, basis.origin)
         fallback = groups.unallocated_group(basis.segment)
-        exposure = lic.exposure_by_group(
-            ceding.policies, origins, grain, profile, basis.as_of, fallback
-        )
+        exposure = lic.exposure_by_group(policies, origins, grain, profile, basis.as_of, fallback)
         key = lic.allocation_key(exposure, tables["payment_pattern"], basis.as_of, basis.opens)
         flows = lic.allocate_cash_flows(tables["cash_flows"], key).with_columns(
             handling=pl.col("amount") * basis.policy.claims_handling, allowance=0.0
         )
-        paid = lic.allocate_paid(origins, ceding.claims, contracts, key, basis.opens)
+        paid = lic.allocate_paid(origins, tables["claims"], contracts, key, basis.opens)
         incurred = lic.measure_incurred(origins, paid, flows, curve, basis.as_of, rate)
-        for cover in covers:
-            recovered, expected = ceding.claims_ceded(
-                cover, incurred, flows, profile, tables["payment_pattern"]
-            )
-            ceded.append(
-                lic.measure_incurred(origins, recovered, expected, curve, basis.as_of, -rate)
-            )
-            ceded_flows.append(expected)
-    return {
-        "incurred_claims": incurred,
-        "claims_cash_flows": flows,
-        "ceded_claims": pl.concat(ceded),
-        "ceded_cash_flows": pl.concat(ceded_flows),
-        "ceded_coverage": pl.concat([COVERAGE.to_frame(), *map(ceding.premium, covers)]),
-        "loss_recovery": pl.concat([RECOVERY.to_frame(), *map(ceding.loss_recovery, covers)]),
+    return {"incurred_claims": incurred, "claims_cash_flows": flows}
+
+
+def _held(
+    basis: Basis,
+    tables: dict[str, pl.DataFrame],
+    coverage: Coverage,
+    policies: pl.DataFrame,
+    losses: pl.DataFrame,
+    curve: Curve,
+    rate: float,
+) -> tuple[dict[str, pl.DataFrame], list[Note]]:
+    """Every table of reinsurance held. `tables` has the gross ones too."""
+    held = {
+        "ceded_claims": lic.INCURRED.to_frame(),
+        "ceded_cash_flows": lic.CASH_FLOWS.to_frame(),
+        "ceded_coverage": COVERAGE.to_frame(),
+        "loss_recovery": RECOVERY.to_frame(),
     }
+    if not basis.treaties:
+        return held, []
+    programme = programme_of(basis.segment, basis.treaties, basis.treaty_rates)
+    ceding = Ceding(basis.segment, programme, coverage, policies, tables["claims"])
+    notes = order_notes(programme)
+    premiums = tables.get("latest_ceded_premiums", CEDED_PREMIUMS.to_frame())
+    premiums = premiums.select(CEDED_PREMIUMS.names()).with_columns(premium_before="premium")
+    if "triangles" in tables:
+        cells = tables["triangles"]
+        origins, grain = _paid_by_origin(cells, basis.opens), grain_of_cells(cells, basis.origin)
+        exposure = exposure_by_day(policies, origins, grain, basis.as_of)
+        gross = tables["incurred_claims"], tables["claims_cash_flows"]
+        paid, flows = ceding.claims_ceded(origins, *gross, exposure, tables["payment_pattern"])
+        ceded = lic.measure_incurred(origins, paid, flows, curve, basis.as_of, -rate)
+        held |= {"ceded_claims": ceded, "ceded_cash_flows": flows}
+        premiums = ceding.triangle_premiums(cells, exposure, premiums)
+        notes += free_recovery_notes(ceded, exposure, premiums)
+    held |= {
+        "ceded_coverage": ceding.premium(premiums),
+        "ceded_premiums": premiums,
+        "loss_recovery": ceding.loss_recovery(losses),
+    }
+    return held, notes
 
 
 def _paid_by_origin(cells: pl.DataFrame, period_opens: date) -> pl.DataFrame:
@@ -250,11 +283,10 @@ def _notes(basis: Basis, policies: pl.DataFrame, has_claims: bool, curve: Curve)
         )
         notes.append(Note("skipped", message))
     if not has_claims:
-        message = (
-            "There are no claims, so nothing is reserved. Add claims or triangles; for new "
-            "business, set reserving.expected_loss_ratio."
-        )
-        notes.append(Note("skipped", message))
+        message = "There are no claims, so nothing is reserved. Add claims or triangles"
+        if policies.height and not basis.has_prior:
+            message += "; for new business, set reserving.expected_loss_ratio"
+        notes.append(Note("skipped", f"{message}."))
     costs = {}
     if policies.height:
         costs["acquisition costs (acquisition_cost)"] = policies["acquisition_cost"].sum()

@@ -1,100 +1,194 @@
-"""One segment's reinsurance held, at one date."""
+"""One segment's reinsurance held, at one date. A treaty is a group of its own [61, 69]."""
 
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import timedelta
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from quarterclose.actuarial.arrays import Floats
-from quarterclose.actuarial.ifrs17 import reinsurance
+from quarterclose.actuarial.cover import CONTRACT, COVER_END
+from quarterclose.actuarial.ifrs17.cover_days import premium_by_day
 from quarterclose.actuarial.ifrs17.incurred_claims import CASH_FLOWS
+from quarterclose.actuarial.ifrs17.programme import Cover, Programme
+from quarterclose.actuarial.ifrs17.reinsurance import Cession, ceded_cash_flows
 from quarterclose.actuarial.ifrs17.remaining_coverage import COVERAGE, Coverage
-from quarterclose.errors import InputError
-from quarterclose.settings.ifrs17 import Treaty
+from quarterclose.errors import InputError, listing
+from quarterclose.tasks.ifrs17.programme import names_of
+from quarterclose.warehouse.store import Note
 
 RECOVERY = pl.Schema({"group_id": pl.String, "gross": pl.String, "share": pl.Float64})
-
-
-def cover_of(treaty: Treaty, segment: str) -> reinsurance.Cover:
-    return reinsurance.Cover(
-        f"{segment}/held/{treaty.name}",
-        treaty.start,
-        treaty.end,
-        treaty.bought or treaty.start,
-        treaty.share or 1.0,
-        treaty.retention or 0.0,
-        treaty.limit or np.inf,
-        (treaty.share or treaty.rate or 0.0) * (1 - treaty.commission),
-        treaty.default_risk,
-    )
+# Ceded from a triangle's premium: to date, and up to the period's opening.
+CEDED_PREMIUMS = pl.Schema(
+    {
+        "group_id": pl.String,
+        "origin_month": pl.Int64,
+        "premium": pl.Float64,
+        "premium_before": pl.Float64,
+    }
+)
+DAY = timedelta(1)
 
 
 @dataclass(frozen=True)
 class Ceding:
-    """The gross business that treaties are applied to."""
+    """A segment's programme, and the gross business that it is applied to."""
 
+    segment: str
+    programme: Programme
     coverage: Coverage
     policies: pl.DataFrame
     claims: pl.DataFrame
 
-    def _earned_within(self, cover: reinsurance.Cover, first: date, last: date) -> pl.Expr:
-        first, last = max(first, cover.start - timedelta(1)), min(last, cover.end)
-        earning = self.coverage.earning
-        return earning.earned_by(max(first, last)) - earning.earned_by(first)
+    def _group(self, name: str) -> str:
+        return f"{self.segment}/held/{name}"
 
-    def premium(self, cover: reinsurance.Cover) -> pl.DataFrame:
-        """A row of `COVERAGE`. Premium is paid as it is allocated, so no asset is left of it."""
-        days = {"": self.coverage.as_of, "_before": self.coverage.opening}
-        ceded = {
-            flow + suffix: -cover.premium_rate
-            * (pl.col("premium") * self._earned_within(cover, date.min, day)).sum()
-            for suffix, day in days.items()
+    @cached_property
+    def _expected_shares(self) -> list[dict[Cover, float]]:
+        return self.programme.expected_shares(self.claims)
+
+    @cached_property
+    def _premium_shares(self) -> pl.DataFrame:
+        rows = [
+            (self._group(cover.name), index, share)
+            for index, span in enumerate(self.programme.spans)
+            for cover, share in span.premium_shares().items()
+        ]
+        schema = {"group_id": pl.String, "span": pl.Int64, "share": pl.Float64}
+        return pl.DataFrame(rows, schema, orient="row")
+
+    def triangle_premiums(
+        self, cells: pl.DataFrame, exposure: pl.DataFrame, booked: pl.DataFrame
+    ) -> pl.DataFrame:
+        """`CEDED_PREMIUMS`. An origin that has no premium any more keeps what was `booked`."""
+        days, ceded = premium_by_day(cells, exposure), pl.col("premium") * pl.col("share")
+        stated = (
+            days.with_columns(self.programme.span_of(days["day"]))
+            .join(self._premium_shares, on="span", maintain_order="left")
+            .group_by("group_id", "origin_month")
+            .agg(
+                premium=ceded.sum(),
+                premium_before=ceded.filter(pl.col("day") <= self.coverage.opening).sum(),
+            )
+        )
+        gone = booked.join(days, on="origin_month", how="anti").join(
+            exposure.filter("has_policies"), on="origin_month", how="anti"
+        )
+        kept = gone.select(CEDED_PREMIUMS.names()).with_columns(premium_before="premium")
+        return pl.concat([stated, kept]).sort("group_id", "origin_month")
+
+    def premium(self, of_triangles: pl.DataFrame) -> pl.DataFrame:
+        """`COVERAGE`. Premium is paid as it is allocated, so no asset is left of it."""
+        spans, earning = self.programme.spans, self.coverage.earning
+        until = {"premium": self.coverage.as_of, "premium_before": self.coverage.opening}
+        ends = {name: [min(span.last, day) for span in spans] for name, day in until.items()}
+        earned = self.policies.select(
+            (pl.col("premium") * earning.earned_by(day)).sum().alias(str(day))
+            for day in set().union(*ends.values())
+        ).row(0, named=True)
+        by_span = pl.DataFrame(
+            {
+                name: np.diff([earned[str(day)] for day in days], prepend=0.0)
+                for name, days in ends.items()
+            }
+        )
+        ceded = self._premium_shares.join(
+            by_span.with_columns(span=pl.int_range(pl.len())), on="span", maintain_order="left"
+        ).select("group_id", pl.col(*until) * pl.col("share"))
+        amounts = {
+            flow + suffix: -pl.col("premium" + suffix).sum()
+            for suffix in ("", "_before")
             for flow in ("premiums_received", "insurance_revenue")
         }
-        row = self.policies.select(group_id=pl.lit(cover.group_id), model=pl.lit("paa"), **ceded)
-        return pl.concat([COVERAGE.to_frame(), row], how="diagonal").fill_null(0.0)
-
-    def loss_recovery(self, cover: reinsurance.Cover) -> pl.DataFrame:
-        """The share of each gross group's unexpired claims that is ceded [B119D].
-
-        Only cover bought no later than the group was recognised counts [B119C].
-        """
-        as_of, claims = self.coverage.as_of, pl.col("expected_claims")
-        ceded = reinsurance.expected_share(cover, self.claims) * (1 - cover.default_risk)
+        own = of_triangles.drop("origin_month").join(ceded, on="group_id", how="semi")
+        rows = pl.concat([ceded, own]).group_by("group_id").agg(model=pl.lit("paa"), **amounts)
         return (
-            self.policies.group_by(gross="group_id")
-            .agg(
-                recognised=pl.col("term_start").min(),
-                within=(claims * self._earned_within(cover, as_of, cover.end)).sum(),
-                unexpired=(claims * self.coverage.earning.left_after(as_of)).sum(),
-            )
-            .filter(
-                pl.col("recognised") >= cover.bought, pl.col("within") > 0, pl.col("unexpired") > 0
-            )
-            .select(
-                group_id=pl.lit(cover.group_id),
-                gross="gross",
-                share=ceded * pl.col("within") / pl.col("unexpired"),
-            )
-            .sort("gross")
+            pl.concat([COVERAGE.to_frame(), rows], how="diagonal").fill_null(0.0).sort("group_id")
         )
+
+    def loss_recovery(self, expected: pl.DataFrame) -> pl.DataFrame:
+        """The share of each gross group's loss that each treaty recovers [B119D, B119E].
+
+        A contract counts if the treaty was bought no later than it began [B119C], and weighs as
+        its `expected` loss on the cover left. If none has a loss, they weigh as their claims.
+        """
+        as_of, earning, claims = self.coverage.as_of, self.coverage.earning, pl.col("claims")
+        ceded: dict[Cover, pl.Expr] = {}
+        for span, shares in zip(self.programme.spans, self._expected_shares, strict=True):
+            for cover in span.covers if span.last > as_of else []:
+                within = earning.earned_by(span.last) - earning.earned_by(
+                    max(span.first - DAY, as_of)
+                )
+                ceded[cover] = ceded.get(cover, pl.lit(0.0)) + shares[cover] * within
+        losses = expected.select(
+            *CONTRACT, loss=(pl.col("loss") / pl.col("expected_claims")).clip(lower_bound=0)
+        )
+        left, loss = earning.left_after(as_of), pl.col("loss")
+        running = (
+            self.policies.filter(COVER_END > as_of)
+            .join(losses.filter(loss.is_finite()), on=CONTRACT, maintain_order="left")
+            .with_columns(claims="expected_claims")
+            .with_columns(
+                claims * pl.when((loss > 0).any().over("group_id")).then(loss).otherwise(1)
+            )
+        )
+        rows = [
+            running.group_by(gross="group_id")
+            .agg(
+                share=(claims * share * (pl.col("term_start") >= cover.bought)).sum()
+                / (claims * left).sum()
+                * (1 - cover.default_risk)
+            )
+            .filter(pl.col("share").is_finite(), pl.col("share") > 0)
+            .select(pl.lit(self._group(cover.name)).alias("group_id"), "gross", "share")
+            for cover, share in ceded.items()
+        ]
+        return pl.concat([RECOVERY.to_frame(), *rows]).sort("group_id", "gross")
 
     def claims_ceded(
         self,
-        cover: reinsurance.Cover,
+        origins: pl.DataFrame,
         gross: pl.DataFrame,
         gross_flows: pl.DataFrame,
-        profile: Floats,
+        exposure: pl.DataFrame,
         pattern: pl.DataFrame,
     ) -> tuple[pl.DataFrame, pl.DataFrame]:
         """Recoveries to date by cell, and `CASH_FLOWS` of those to come."""
-        if self.claims.is_empty() and not cover.is_proportional and gross["paid"].abs().sum():
+        programme, as_of = self.programme, self.coverage.as_of
+        if self.claims.is_empty() and programme.layers and gross["paid"].abs().sum():
             raise InputError(
-                f"Excess of loss treaty {cover.group_id} needs claim transactions. Supply them."
+                f"Excess of loss treaty {names_of(programme.layers)} needs claim transactions. "
+                "Supply them."
             )
-        as_of, opening = self.coverage.as_of, self.coverage.opening
-        ceded = reinsurance.cede_claims(cover, gross, self.claims, profile, pattern, as_of, opening)
-        flows = reinsurance.ceded_cash_flows(ceded, gross_flows, as_of + timedelta(45))
-        flows = flows.with_columns(handling=0.0, allowance=-pl.col("amount") * cover.default_risk)
+        origins = origins.sort("origin_month")
+        cession = Cession(
+            programme, self._expected_shares, origins, gross, as_of, self.coverage.opening
+        )
+        ceded = cession.cells(self.claims, exposure, pattern).with_columns(
+            group_id=pl.lit(self._group("")) + pl.col("group_id")
+        )
+        lost = pl.col("group_id").replace_strict(
+            {self._group(each.name): each.default_risk for each in programme.covers},
+            return_dtype=pl.Float64,
+        )
+        flows = ceded_cash_flows(ceded, gross_flows, as_of + timedelta(45))
+        flows = flows.with_columns(handling=0.0, allowance=-pl.col("amount") * lost)
         return ceded, flows.cast(CASH_FLOWS)
+
+
+def free_recovery_notes(
+    ceded: pl.DataFrame, exposure: pl.DataFrame, of_triangles: pl.DataFrame
+) -> list[Note]:
+    """Recoveries that are still moving, on origins that have no premium to cede."""
+    free = (
+        ceded.filter((pl.col("reserve") != 0) | (pl.col("paid") != pl.col("paid_before")))
+        .join(exposure.filter("has_policies"), on="origin_month", how="anti")
+        .join(of_triangles, on="origin_month", how="anti")
+    )
+    message = (
+        f"{listing(free['group_id'].unique().sort())}: recoveries on origin "
+        f"{listing(free['origin'].unique().sort())} are booked with no ceded premium, as there is "
+        "no gross premium to cede. So the reinsurance result is overstated. Add a policies file "
+        "that covers it, or a premium column to the triangles."
+    )
+    return [Note("warning", message)] if free.height else []
