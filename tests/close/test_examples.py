@@ -36,6 +36,19 @@ def test_schedule_p_closes_two_years_running(tmp_path):
 
 
 @needs_shared
+def test_the_french_triangles_reserve_about_what_was_later_paid(tmp_path):
+    book = example("french-motor-triangles", tmp_path)
+    quarterclose.close(book, "2010Q4")
+    cells = pl.read_csv(SHARED / "reserving" / "freclaimset2motor_triangles.csv")
+    cells = cells.filter(pl.col("origin") <= 2010)
+    known, final = (cells.filter(valuation=year)["gross_paid"].sum() for year in (2010, 2014))
+    summary = table(book, "reserve_summary").row(0, named=True)
+    assert summary["paid"] == known
+    assert summary["reserve"] == pytest.approx(final - known, abs=2 * summary["std_error"])
+    assert summary["std_error"] < 0.25 * summary["reserve"]
+
+
+@needs_shared
 def test_the_travel_listing_closes_with_no_policies(tmp_path):
     book = example("travel-claims", tmp_path)
     quarterclose.close(book, "2022Q2")

@@ -73,7 +73,9 @@ def credible_loss_ratios(
     power = _severity_power(size[risk], cost)
     unit = (size / np.median(size)) ** power
     usual = without_one_offs(cost / unit[risk], claims["accident_date"].cast(pl.Int64).to_numpy())
-    evidence = _Evidence(np.bincount(risk, _capped(usual), rows.height).astype(float), reported / unit)
+    evidence = _Evidence(
+        np.bincount(risk, _capped(usual), rows.height).astype(float), reported / unit
+    )
 
     rates = rate_levels(rows.select("policy_id", "quarter", price=pl.Series(np.log(price))))
     if rates.any() and evidence.refutes(price / np.exp(rates), price):

@@ -11,6 +11,8 @@ from quarterclose.tasks.reporting.formats import MINUS, short
 
 # The mean width of a character of a chart's text, in its own units.
 CHARACTER = 6.0
+# A value may pass the end tick by this share of a step, so that a trifle adds no empty band.
+OVERHANG = 0.05
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Scale:
 
     @classmethod
     def over(cls, values: Iterable[float | None], start: float, end: float) -> "Scale":
-        """About five round ticks that take in every known value."""
+        """About five round ticks that take in every known value, or nearly."""
         finite = [value for value in values if known(value)]
         low, high = min(finite, default=0.0), max(finite, default=1.0)  # type: ignore[type-var]
         assert low is not None and high is not None
@@ -34,7 +36,7 @@ class Scale:
         step = next(
             each * power for each in (1, 2, 2.5, 5, 10, 20) if each * power * 5 >= high - low
         )
-        first, last = floor(low / step + 1e-3), ceil(high / step - 1e-3)
+        first, last = floor(low / step + OVERHANG), ceil(high / step - OVERHANG)
         return cls([step * place for place in range(first, last + 1)], start, end)
 
     @property

@@ -145,12 +145,12 @@ def _volume(
 def _line(each: Series, places: list[float], y: Scale) -> str:
     path, last = [], -2
     for place, _, head in each.points():
-        # "h0" makes a dot of a point that has no neighbour.
+        # "h0" draws a point that has no neighbour.
         point = f"{places[place]} {y(head)}"
         path.append(f"L{point}" if place == last + 1 else f"M{point}h0")
         last = place
-    name = escape(each.name)
-    return f'<path d="{"".join(path)}" class="line {each.tone}"><title>{name}</title></path>'
+    name, style = escape(each.name), f"line {each.tone}{' lone' * (len(path) == 1)}"
+    return f'<path d="{"".join(path)}" class="{style}"><title>{name}</title></path>'
 
 
 def _dots(each: Series, places: list[float], y: Scale, hint: Callable[[int], str]) -> Iterator[str]:

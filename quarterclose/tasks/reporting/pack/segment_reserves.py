@@ -1,5 +1,6 @@
 """One segment's reserving exhibits."""
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -9,46 +10,61 @@ from markupsafe import Markup
 from quarterclose.actuarial.arrays import Floats
 from quarterclose.actuarial.triangles.triangle import Triangle
 from quarterclose.tasks.reporting import views
-from quarterclose.tasks.reporting.close import Close, Row, column, grouped, ratio, totals
+from quarterclose.tasks.reporting.close import (
+    Close,
+    Row,
+    column,
+    grouped,
+    totals,
+)
 from quarterclose.tasks.reporting.development import Development
 from quarterclose.tasks.reporting.formats import label
-from quarterclose.tasks.reporting.pack import heat_maps
+from quarterclose.tasks.reporting.pack import by_origin, heat_maps
 from quarterclose.tasks.reporting.pack.charts import TONES, Series, chart
 from quarterclose.tasks.reporting.pack.tables import badge
 
-# Older origins are summed in tables, and left out of the charts of what is still moving.
-MOST_ORIGINS, RECENT, MOST_CURVES = 20, 12, 40
+# Older origins are left out of the charts of what is still moving.
+RECENT, MOST_CURVES = 12, 40
+SELECTION = ["selected", "selected_reserve", "ibnr", "std_error", "ultimate", "loss_ratio"]
 
 
 def segment_reserves(close: Close, segment: str, backtest: list[Row]) -> dict[str, Any]:
     methods, origins = views.reserves_by_origin(close, segment)
     development = Development.of(close, segment)
-    triangle = development.triangle
-    premiums = dict(zip(triangle.origins, triangle.premium.tolist(), strict=True))
-    for row in origins:
-        row["loss_ratio"] = ratio(row["ultimate"], premiums.get(row["origin"]))
+    origins = by_origin.with_case_reserves_and_loss_ratios(origins, development)
     total = views.reserves_total(close, segment, methods, origins)
+    total |= totals(origins, "case_reserve", "ibnr")
     total["loss_ratio"] = close.of("reserve_summary", segment)[0]["loss_ratio"]
-    experience = close.of("actual_vs_expected", segment)
-    residuals = _residuals(close, segment, triangle)
+
+    live = by_origin.origins_before_run_off(origins, development.triangle)
+    empty = column(origins[live:], "origin")
+    origins, residuals = origins[:live], _residuals(close, segment, development.triangle)[:live]
+    triangle = by_origin.first_origins(development.triangle, live)
+    development = replace(development, triangle=triangle)
+    experience, held_out, weights, layers = (
+        [row for row in close.of(name, segment) if row["origin"] not in empty]
+        for name in ("actual_vs_expected", "reserve_backtest", "auto_weights", "reserve_layers")
+    )
+    has_claims = any(np.nan_to_num(values).any() for values in development.measures.values())
     return {
         "name": close.named(segment),
         "estimates": [_ultimates(origins, experience), _methods(methods, origins[-RECENT:])],
-        "origins": [*_with_older_summed(origins, methods), total],
-        "columns": list(origins[-1]),
-        "curves": _curves(development, origins),
-        "heat_maps": _heat_maps(development, residuals),
+        "origins": [*by_origin.with_older_summed(origins, methods), total],
+        "columns": ["origin", "paid", "case_reserve", *methods, *SELECTION],
+        "remarks": by_origin.remarks(origins, empty, has_claims),
+        "curves": _curves(development, origins) if has_claims else [],
+        "heat_maps": _heat_maps(development, residuals) if has_claims else [],
         "is_cut": max(triangle.paid.shape) > heat_maps.MOST_ORIGINS,
         "experience": _experience(experience[-RECENT:]),
         "residuals": heat_maps.residual_map(triangle.origins, triangle.ages.tolist(), residuals),
         "backtest": [row | {"method": label(row["method"])} for row in backtest],
-        "backtest_chart": _backtest(close.of("reserve_backtest", segment)),
+        "backtest_chart": _backtest(held_out),
         "tests": [
             row | {"test": label(row["test"]), "finding": _finding(row["significant"])}
             for row in close.of("diagnostics", segment)
         ],
-        "weights": _across(close.of("auto_weights", segment), "part", "weight", "_share"),
-        "layers": _across(close.of("reserve_layers", segment), "layer", "reserve", ""),
+        "weights": _across(weights, "part", "weight", "_share"),
+        "layers": _across(layers, "layer", "reserve", ""),
     }
 
 
@@ -61,15 +77,6 @@ def _across(rows: list[Row], name: str, value: str, suffix: str) -> list[Row]:
         {"origin": origin} | {row[name] + suffix: row[value] for row in own}
         for origin, own in grouped(rows, "origin").items()
     ]
-
-
-def _with_older_summed(origins: list[Row], methods: list[str]) -> list[Row]:
-    if len(origins) <= MOST_ORIGINS:
-        return origins
-    older, newer = origins[: 1 - MOST_ORIGINS], origins[1 - MOST_ORIGINS :]
-    sums = totals(older, "paid", *methods, "selected_reserve", "ultimate")
-    selected = ", ".join(grouped(older, "selected"))
-    return [{"origin": f"To {older[-1]['origin']}", "selected": selected, **sums}, *newer]
 
 
 def _ultimates(origins: list[Row], experience: list[Row]) -> Markup:
@@ -156,14 +163,19 @@ def _heat_maps(development: Development, residuals: Floats) -> list[dict[str, An
             "To ultimate": column(development.factors, "to_ultimate"),
         }
         steps = [f"{age}-{later}" for age, later in pairwise(ages)]
-        ratios, tones = development.link_ratios, heat_maps.residual_tones(residuals)
+        ratios = development.link_ratios
+        # Where nothing moves any more, a trifle is a large residual.
+        factors = np.array(footers["Factor"][: len(steps)], float)
+        is_level = np.abs(ratios - factors) < 0.0005
+        tones = heat_maps.residual_tones(np.where(is_level, 0 * residuals, residuals))
         # The newest origin seldom has a ratio.
         rows = len(origins) - int(np.isnan(ratios[-1]).all())
         maps.append(
             {
                 "name": f"Link ratios, {development.basis}",
                 "note": "Amber is above the chain ladder's factor and green below, by standardised "
-                "residual. The factors follow any decision, layer or indexation. "
+                "residual. The factors follow any decision, layer or indexation; auto estimates "
+                "its own. "
                 f"The tail is {development.factors[-1]['factor']:.3f}.",
                 "table": heat_maps.heat_table(
                     origins[:rows], steps, ratios[:rows], tones[:rows], 3, footers

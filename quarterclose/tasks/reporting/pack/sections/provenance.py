@@ -68,6 +68,9 @@ def _basis(close: Close) -> list[Row]:
                 (new, label(row[old]) if isinstance(row[old], str) else row[old])
                 for old, new in columns.items()
             )
+    for row in close.rows("reserve_summary"):
+        if row["method"] == "auto":
+            found[row["segment"]]["basis"] = "Chosen by auto"
     for row in close.rows("exchange_rate"):
         if currency := close.foreign.get(row["segment"]):
             found[row["segment"]]["exchange_rate"] = f"{currency} {row['closing']:g}"

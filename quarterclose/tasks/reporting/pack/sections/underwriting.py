@@ -14,6 +14,7 @@ from quarterclose.tasks.reporting.pack.tables import MOST_SEGMENTS, badge
 TITLE = "Underwriting groups"
 ENABLED_BY = "Add policies, claims or another system's cash flows."
 AMOUNTS = [*COMPONENTS, "total", "revenue"]
+COVER = ["lrc", "loss_component", "revenue"]
 
 
 def context(close: Close) -> dict[str, Any] | None:
@@ -29,10 +30,13 @@ def context(close: Close) -> dict[str, Any] | None:
 
 def _segment(close: Close, segment: str, groups: list[Row]) -> dict[str, Any]:
     live = [row for row in groups if any(row[name] for name in AMOUNTS)]
+    if any(row["revenue"] is None for row in close.of("headline", segment)):
+        # With no policies these are not measured, which a dash would show as nil.
+        live = [row | {name: row[name] or None for name in COVER} for row in live]
     booked = [
         row
         | {"model": label(row["model"] or "")}
-        | {"state": badge("Onerous", "watch") if row["loss_component"] > 0 else None}
+        | {"state": badge("Onerous", "watch") if (row["loss_component"] or 0) > 0 else None}
         for row in live
     ]
     risks = grouped(close.of("risk_groups", segment), "grouping")
