@@ -175,8 +175,11 @@ def with_totals(result: pl.DataFrame) -> pl.DataFrame:
     add, col = pl.sum_horizontal, pl.col
     expenses = ["incurred_claims", "acquisition_amortised", "onerous_losses"]
     expenses += ["default_risk"] if "default_risk" in result else []
+    if "loss_transferred" not in result:
+        result = result.with_columns(loss_transferred=0.0)
     return (
-        result.with_columns(
+        result.with_columns(loss_released=col("loss_allocated") - col("loss_transferred"))
+        .with_columns(
             finance_pv=add("interest_unwind", "market_change", "current_less_locked"),
             acquisition_amortised=add("acquisition_recovered", "acquisition_experience"),
             onerous_losses=add("new_loss", "future_service_loss"),
