@@ -24,17 +24,22 @@ from quarterclose.actuarial.ifrs17.roll_forward import (
 )
 
 
-def opening_state(opening: Valuation, flows: pl.DataFrame, stated: pl.DataFrame) -> State:
+def opening_state(
+    opening: Valuation, flows: pl.DataFrame, stated: pl.DataFrame, locked: Curves
+) -> State:
     """The state at a first close. `stated` may give a `csm`, loss or `fair_value`.
 
-    Otherwise the margin is the profit at today's estimates on the cover still to come, with no
-    past interest: a modified retrospective approach [C11-C16].
+    Otherwise the margin is the profit at today's estimates on the cover still to come, at the
+    `locked` rates and with no past interest: a modified retrospective approach [C11-C16].
     """
     groups, loss = (
         opening.coverage.filter(model="gmm").drop("loss_component"),
         pl.col("loss_component"),
     )
-    margin = pl.col("lrc") - pl.col("fulfilment_cash_flows")
+    time = time_of(opening.as_of)
+    bare = transition(time, opening.curve, groups.select("group_id", ra=0.0), flows, locked)
+    groups = groups.join(bare.groups.select("group_id", "oci"), on="group_id")
+    margin = pl.col("lrc") - pl.col("fulfilment_cash_flows") + pl.col("oci")
     given = stated.pivot(
         "component",
         on_columns=["csm", "fair_value", "loss_component"],
@@ -54,7 +59,7 @@ def opening_state(opening: Valuation, flows: pl.DataFrame, stated: pl.DataFrame)
         loss_component=(-margin).clip(lower_bound=0),
         acquisition_unamortised="deferred_acquisition",
     )
-    return transition(time_of(opening.as_of), opening.curve, groups, flows)
+    return transition(time, opening.curve, groups, flows, locked)
 
 
 def policy_period(

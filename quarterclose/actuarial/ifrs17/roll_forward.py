@@ -74,12 +74,6 @@ def allocation_lines(opening: Valuation, closing: Valuation) -> pl.DataFrame:
     )
 
 
-def incurral(general: pl.Series) -> pl.Expr:
-    """Whose locked-in curve a claim takes: its group's [B131], or its origin's [B133]."""
-    is_general = pl.col("group_id").is_in(general.implode())
-    return pl.when(is_general).then("group_id").otherwise(pl.format("origin {}", "origin_month"))
-
-
 def incurred_lines(
     opening: Valuation,
     closing: Valuation,
@@ -91,14 +85,18 @@ def incurred_lines(
 ) -> pl.DataFrame:
     """Incurred claims of every group. `locked` takes the OCI option.
 
-    Handling costs and attributable expenses are taken as paid at their assumed rates.
+    A claim of a `general` group then takes that group's curve [B131], and any other the one that
+    its cash flow names as `key` [B133]. Handling costs and attributable expenses are taken as paid
+    at their assumed rates.
     """
+    own_curve = pl.col("group_id").is_in(general.implode())
+    key = pl.when(own_curve).then("group_id").otherwise("key") if locked else pl.col("group_id")
 
     def flows(valuation: Valuation) -> pl.DataFrame:
         return valuation.cash_flows.select(
             "group_id",
             "current",
-            incurral=incurral(general),
+            incurral=key,
             time=times(pl.col("payment_date")),
             amount=pl.col("amount") + pl.col("handling"),
         )

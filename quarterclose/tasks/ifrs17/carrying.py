@@ -39,10 +39,12 @@ YEAR = "year_start_"
 ROLLED_CARRIED = [
     *STATE,
     "locked_curves",
+    "locked_shares",
     "external_recognised",
     "year_to_date",
     *LIFE_ROLLED,
     *(YEAR + name for name in ["date", *VALUED, *STATE, *LIFE_VALUED, *LIFE_ROLLED]),
+    YEAR + "locked_shares",
 ]
 LIFE_CARRIED = [*LIFE_VALUED, "life_issued"]
 

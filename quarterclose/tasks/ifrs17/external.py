@@ -12,22 +12,25 @@ from quarterclose.actuarial.ifrs17.currency import Rates
 from quarterclose.actuarial.ifrs17.engine.general import roll_general, transition
 from quarterclose.actuarial.ifrs17.engine.state import (
     FLOWS,
+    INSTANT,
     NEW_CONTRACTS,
     NEW_FLOWS,
     Period,
     State,
 )
 from quarterclose.actuarial.ifrs17.engine.variable_fee import roll_variable_fee
-from quarterclose.actuarial.ifrs17.future_cover import time_of
+from quarterclose.actuarial.ifrs17.future_cover import time_of, times
 from quarterclose.actuarial.ifrs17.groups import GROUPS
 from quarterclose.actuarial.ifrs17.projections import DAY, IS_NEW
+from quarterclose.actuarial.periods import first_day, month_number
 from quarterclose.errors import InputError, listing
 from quarterclose.tasks.ifrs17.carrying import STATE, Start, year_tables
+from quarterclose.tasks.ifrs17.locking import Locks, LockTerms
 from quarterclose.tasks.ifrs17.register import Tables, require_same_footing
 from quarterclose.tasks.ifrs17.roll_forward import booked
 from quarterclose.tasks.ingestion.schemas import EXTERNAL
 from quarterclose.tasks.steps import Scope, Step, step_task
-from quarterclose.warehouse.store import Output
+from quarterclose.warehouse.store import Note, Output
 
 
 @step_task("roll forward{scope.suffix}")
@@ -48,6 +51,7 @@ def roll_external(
         tables |= {
             "opening_discount_curve": known_then.table("curve", EXTERNAL),
             "stated": known.table("opening_balances"),
+            "past_yields": known.table("past_yields"),
         }
     # The book's first such groups have no earlier curve to lock in.
     tables.setdefault("opening_discount_curve", (unshocked or known).table("curve", EXTERNAL))
@@ -59,6 +63,7 @@ def roll_external(
         oci=scope.own.ifrs17.oci,
         decimals=scope.settings.book.decimals,
         year_goes_on=scope.settings.year_goes_on(scope.as_of),
+        terms=LockTerms.of(scope, known) if known_then else None,
         rows=checked.table("external_groups"),
         flows=checked.table("external_cash_flows"),
         curve=known.table("curve", EXTERNAL),
@@ -72,8 +77,11 @@ def roll_groups(
     oci: bool,
     decimals: int,
     year_goes_on: bool,
+    *,
+    terms: LockTerms | None = None,
     **tables: pl.DataFrame,
 ) -> Output:
+    """With `terms`, groups older than the first close lock in their curves from `past_yields`."""
     rows = tables["rows"].filter(DAY.is_between(opens, as_of), ~IS_NEW | (opens < DAY))
     flows = projections.timed(tables["flows"])
     if "latest_external_recognised" in tables:
@@ -85,9 +93,12 @@ def roll_groups(
     )
     groups = _groups(rows, tables.get("latest_groups", GROUPS.to_frame()), oci)
     require_same_footing(tables, oci, None)
-    locked = general.lock(
-        tables.get("latest_locked_curves", CURVES.to_frame()), groups["group_id"], curve
-    )
+    locked, notes = tables.get("latest_locked_curves", CURVES.to_frame()), list[Note]()
+    if terms:
+        locks = Locks(terms, tables | {"discount_curve": points}, curve)
+        locks.lock_earlier_groups(_recognised(tables, state, terms.year_end))
+        locked, notes = locks.table, locks.notes
+    locked = general.lock(locked, groups["group_id"], curve)
     now_locked = Curves(locked)
 
     new = rows.filter(IS_NEW).with_columns(recognised=projections.RECOGNISED, ra="risk_adjustment")
@@ -143,7 +154,25 @@ def roll_groups(
             zip([*STATE, "discount_curve"], [state.groups, state.flows, points], strict=True)
         )
         results |= year_tables(opens, began, whole)
-    return Output(results)
+    return Output(results, notes)
+
+
+def _recognised(tables: Tables, opening: State, year_end: int) -> pl.DataFrame:
+    """The `month` in which each group in force began: that of its first business, or cohort.
+
+    One at fair value begins at the opening [C23].
+    """
+    first_of_cohort = (pl.col("cohort").min().cast(pl.Int64) - 1) * 12 + year_end
+    return (
+        tables["rows"]
+        .join(opening.groups, on="group_id", how="semi")
+        .join(tables["stated"].filter(component="fair_value"), on="group_id", how="anti")
+        .filter(times(DAY) <= opening.time + INSTANT)
+        .group_by("group_id")
+        .agg(month=month_number(DAY.filter(IS_NEW).min()).fill_null(first_of_cohort))
+        .filter(times(first_day(pl.col("month"))) <= opening.time)
+        .sort("group_id")
+    )
 
 
 def _opening(tables: Tables, rows: pl.DataFrame, flows: pl.DataFrame, curve: Curve) -> State:

@@ -1,10 +1,15 @@
 """Each segment's discount curve and exchange rate at a date."""
 
+from dataclasses import replace
 from datetime import date
+from functools import lru_cache
 
 import polars as pl
 
 from quarterclose.actuarial.curves import CURVE_DATE_TOLERANCE, Curve, curve_at
+from quarterclose.actuarial.ifrs17.future_cover import time_of
+from quarterclose.actuarial.ifrs17.locked_rates import period_end
+from quarterclose.actuarial.periods import last_day, month_number
 from quarterclose.actuarial.smith_wilson import SmithWilson
 from quarterclose.errors import InputError
 from quarterclose.settings.model import Economy
@@ -33,10 +38,7 @@ def _curve(
     if economy.discount_rate is not None:
         points = pl.DataFrame({"maturity": [1.0], "rate": [economy.discount_rate]})
     else:
-        own = CURRENCY.eq_missing(foreign or home)
-        if not foreign:
-            own |= CURRENCY.is_null() | (home is None and rows["currency"].n_unique() == 1)
-        points = curve_at(rows.filter(own), day)
+        points = curve_at(_in_currency(rows, foreign, home), day)
         if points.is_empty() and rows.height:
             raise InputError(
                 "The yield curve has no points "
@@ -45,6 +47,44 @@ def _curve(
             )
     if points.is_empty():
         return points
+    curve = _adjusted(points, economy)
+    return pl.DataFrame({"maturity": curve.maturities, "rate": curve.rates})
+
+
+def quarterly_yields(rows: pl.DataFrame, day: date) -> pl.DataFrame:
+    """Each quarter's last curve up to `day`. One of its last week is dated at its end."""
+    dated = pl.col("date")
+    end = last_day(period_end(month_number(dated), day, 3))
+    return (
+        rows.filter(dated <= day)
+        .filter(dated == dated.max().over(end, CURRENCY))
+        .with_columns(date=pl.when(dated >= end - CURVE_DATE_TOLERANCE).then(end).otherwise(dated))
+        .select("date", "currency", "maturity", "rate")
+        .sort(pl.all())
+    )
+
+
+def dated_curves(
+    rows: pl.DataFrame, economy: Economy, foreign: str | None, home: str | None
+) -> dict[date, Curve]:
+    """A currency's curves among `quarterly_yields`, adjusted as the current one is."""
+    if economy.discount_rate is not None:
+        return {}
+    dated = _in_currency(rows, foreign, home).partition_by("date", as_dict=True)
+    return {
+        day: replace(_adjusted(points, economy), observed=time_of(day))
+        for (day,), points in dated.items()
+    }
+
+
+def _in_currency(rows: pl.DataFrame, foreign: str | None, home: str | None) -> pl.DataFrame:
+    own = CURRENCY.eq_missing(foreign or home)
+    if not foreign:
+        own |= CURRENCY.is_null() | (home is None and rows["currency"].n_unique() == 1)
+    return rows.filter(own)
+
+
+def _adjusted(points: pl.DataFrame, economy: Economy) -> Curve:
     curve = Curve.from_frame(points)
     if economy.ultimate_forward_rate is not None:
         liquid = points.filter(
@@ -52,12 +92,16 @@ def _curve(
         )
         if liquid.is_empty():
             raise InputError("The curve has no point up to economy.last_liquid_point. Raise it.")
-        fitted = SmithWilson.fit(
-            Curve.from_frame(liquid), economy.ultimate_forward_rate, economy.alpha
-        )
-        curve = fitted.curve(sorted({*liquid["maturity"], *range(1, 151)}))
-    curve = curve.with_premium(economy.illiquidity_premium)
-    return pl.DataFrame({"maturity": curve.maturities, "rate": curve.rates})
+        given = tuple(liquid.select("maturity", "rate").rows())
+        curve = _extended(given, economy.ultimate_forward_rate, economy.alpha)
+    return curve.with_premium(economy.illiquidity_premium)
+
+
+@lru_cache(maxsize=1024)  # Every segment of a currency asks for the same past curves.
+def _extended(points: tuple[tuple[float, ...], ...], ultimate: float, alpha: float | None) -> Curve:
+    liquid = pl.DataFrame(points, ["maturity", "rate"], orient="row")
+    fitted = SmithWilson.fit(Curve.from_frame(liquid), ultimate, alpha)
+    return fitted.curve(sorted({*liquid["maturity"], *range(1, 151)}))
 
 
 def segment_rates(

@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from quarterclose.actuarial.curves import CURVES, Curve, Curves
+from quarterclose.actuarial.curves import Curve, Curves
 from quarterclose.actuarial.ifrs17 import general_model as general
 from quarterclose.actuarial.ifrs17 import roll_forward as lines
 from quarterclose.actuarial.ifrs17.booking import book, split_lines
@@ -14,10 +14,13 @@ from quarterclose.actuarial.ifrs17.engine.general import roll_general
 from quarterclose.actuarial.ifrs17.engine.state import State
 from quarterclose.actuarial.ifrs17.experience import actual_vs_expected
 from quarterclose.actuarial.ifrs17.future_cover import time_of
+from quarterclose.actuarial.ifrs17.locked_rates import split_by_curve
 from quarterclose.actuarial.ifrs17.roll_forward import Valuation
+from quarterclose.actuarial.periods import month_number
 from quarterclose.errors import listing
 from quarterclose.settings.ifrs17 import Measurement
 from quarterclose.tasks.ifrs17.carrying import STATE, VALUED, Start, year_tables
+from quarterclose.tasks.ifrs17.locking import Locks, LockTerms
 from quarterclose.tasks.ifrs17.register import Tables, segment_groups, stated_balances
 from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Note, Output
@@ -55,6 +58,11 @@ def roll_forward(
     tables |= start.latest(segment, "exchange_rate", "groups", "locked_curves")
     if not start.is_published:
         tables["stated"] = known.table("opening_balances")
+    terms = LockTerms.of(scope, known)
+    if scope.own.ifrs17.oci:
+        tables |= terms.event_tables(known, segment) | start.tables(segment, ["locked_shares"])
+    if scope.own.ifrs17.oci or not start.is_published:
+        tables["past_yields"] = known.table("past_yields")
     basis = Basis(
         segment,
         start.day,
@@ -66,10 +74,10 @@ def roll_forward(
         segment in known.facts["with_triangles"],
         settings.year_goes_on(scope.as_of),
     )
-    return scope.run("roll forward", _roll_forward, basis=basis, **tables)
+    return scope.run("roll forward", _roll_forward, basis=basis, terms=terms, **tables)
 
 
-def _roll_forward(basis: Basis, **tables: pl.DataFrame) -> Output:
+def _roll_forward(basis: Basis, terms: LockTerms, **tables: pl.DataFrame) -> Output:
     then = {
         name: tables.get(f"opening_{name}", tables[name].clear())
         for name in [*VALUED, "coverage_flows"]
@@ -89,8 +97,12 @@ def _roll_forward(basis: Basis, **tables: pl.DataFrame) -> Output:
     opening, notes = _retire(opening, closing) if basis.rolling else (opening, [])
 
     long = groups.filter(model="gmm")["group_id"]
+    locks, is_first = Locks(terms, tables, opening.curve), "stated" in tables
+    if is_first:
+        locks.lock_earlier_groups(_recognised(then["contracts"], stated))
+    locks.table = general.lock(locks.table, long, opening.curve)
     if "general_groups" not in then:
-        state = general.opening_state(opening, then["coverage_flows"], stated)
+        state = general.opening_state(opening, then["coverage_flows"], stated, Curves(locks.table))
         then |= {
             "general_groups": state.groups,
             "general_flows": state.flows,
@@ -98,15 +110,14 @@ def _roll_forward(basis: Basis, **tables: pl.DataFrame) -> Output:
     state = State(
         time_of(basis.opens), opening.curve, then["general_groups"], then["general_flows"]
     )
-    locked = general.lock(
-        tables.get("latest_locked_curves", CURVES.to_frame()), long, opening.curve
-    )
+    shares = {}
     if basis.policy.oci:
-        for each in (opening, closing):
-            locked = general.lock(
-                locked, each.cash_flows.select(lines.incurral(long)).to_series(), each.curve
-            )
+        before, after = locks.lock_claims(opening, closing, long, is_first)
+        opening = replace(opening, cash_flows=split_by_curve(opening.cash_flows, before))
+        closing = replace(closing, cash_flows=split_by_curve(closing.cash_flows, after))
+        then["locked_shares"], shares["locked_shares"] = before, after
 
+    locked = locks.table
     oci, held = Curves(locked) if basis.policy.oci else None, groups.filter("held")["group_id"]
     parts = [
         lines.allocation_lines(opening, closing),
@@ -148,11 +159,26 @@ def _roll_forward(basis: Basis, **tables: pl.DataFrame) -> Output:
         "general_groups": state.groups,
         "general_flows": state.flows,
         "locked_curves": locked,
+        **shares,
     }
     if basis.year_goes_on:
         then["contracts"] = then["contracts"].filter(model="gmm")
-        results |= year_tables(basis.opens, {name: then[name] for name in [*VALUED, *STATE]}, whole)
-    return Output(results, notes + _catch_ups(results["movements"], basis.opens))
+        began = {name: then[name] for name in [*VALUED, *STATE, *shares]}
+        results |= year_tables(basis.opens, began, whole)
+    return Output(
+        results, notes + locks.notes + _catch_ups(results["movements"], held, basis.opens)
+    )
+
+
+def _recognised(contracts: pl.DataFrame, stated: pl.DataFrame) -> pl.DataFrame:
+    """The `month` in which each general-model group began. One at fair value begins now [C23]."""
+    return (
+        contracts.filter(model="gmm")
+        .group_by("group_id")
+        .agg(month=month_number(pl.col("term_start").min()))
+        .join(stated.filter(component="fair_value"), on="group_id", how="anti")
+        .sort("group_id")
+    )
 
 
 def booked(whole: pl.DataFrame, tables: Tables, rates: Rates, decimals: int) -> Tables:
@@ -193,17 +219,19 @@ def _retire(opening: Valuation, closing: Valuation) -> tuple[Valuation, list[Not
     return replace(opening, incurred=incurred), [Note("warning", message)]
 
 
-def _catch_ups(movements: pl.DataFrame, opens: date) -> list[Note]:
-    steps = movements.filter(pl.col("step").str.ends_with(lines.CATCH_UP))
-    totals = steps.group_by("step", maintain_order=True).agg(pl.col("amount").sum())
-    if totals.is_empty():
-        return []
-    amounts = ", ".join(
-        f"{step.removesuffix(lines.CATCH_UP).replace('_', ' ')} {amount:,}"
-        for step, amount in totals.rows()
-    )
+def _catch_ups(movements: pl.DataFrame, held: pl.Series, opens: date) -> list[Note]:
+    late = movements.filter(pl.col("step").str.ends_with(lines.CATCH_UP))
+    is_held = pl.col("group_id").is_in(held.implode())
+    sides = []
+    for side, rows in {"Gross": late.filter(~is_held), "Ceded": late.filter(is_held)}.items():
+        totals = rows.group_by("step", maintain_order=True).agg(pl.col("amount").sum())
+        if amounts := ", ".join(
+            f"{step.removesuffix(lines.CATCH_UP).replace('_', ' ')} {amount:,}"
+            for step, amount in totals.rows()
+        ):
+            sides.append(f" {side}: {amounts}.")
     message = (
         f"Records dated up to {opens} have changed since the opening close. "
-        f"This period books the difference, as changes in the liability: {amounts}."
+        "This period books the difference, as changes in the liability."
     )
-    return [Note("warning", message)]
+    return [Note("warning", message + "".join(sides))] if sides else []

@@ -10,7 +10,7 @@ import polars as pl
 from quarterclose.actuarial.periods import month_of
 from quarterclose.actuarial.triangles.triangle import CELLS, VALUATION_MONTH
 from quarterclose.settings.model import Economy
-from quarterclose.tasks.ifrs17.market import segment_curves, segment_rates
+from quarterclose.tasks.ifrs17.market import quarterly_yields, segment_curves, segment_rates
 from quarterclose.tasks.ingestion.schemas import EXTERNAL
 from quarterclose.tasks.steps import Scope, Step, stack, step_task
 from quarterclose.tasks.triangles.summary import Basis, grain_of, summary, used_rows
@@ -93,6 +93,7 @@ def _cut_off(
             "totals": totals.group_by("segment").agg(pl.all().sum().round(4)).sort("segment"),
             "cells": cells,
             "curve": curve,
+            "past_yields": quarterly_yields(tables["yield_curve"], basis.rolls_from),
             "exchange_rates": segment_rates(
                 tables["exchange_rates"], basis.rolls_from, as_of, foreign
             ),
@@ -108,6 +109,9 @@ def _cut_off(
         facts=facts
         | {
             "lines": dict(lines.sort("segment").rows()),
+            "period_months": month_of(as_of) - month_of(basis.rolls_from),
+            "origin_months": dict.fromkeys(foreign, basis.grain.months)
+            | dict(cells.select("segment", "origin_months").unique().rows()),
             "with_triangles": cells["segment"].unique().sort().to_list(),
         },
         by_segment=True,
