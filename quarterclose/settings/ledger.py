@@ -1,6 +1,6 @@
-"""The chart of accounts and manual adjustments. docs/ifrs17-reporting.md explains each key."""
+"""The ledger's opening, accounts and adjustments. docs/ifrs17-reporting.md explains each key."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, StringConstraints, model_validator
 
@@ -36,6 +36,7 @@ class Adjustment(Section):
 
 
 class Ledger(Section):
+    opening: Literal["first_adoption", "change_of_system"] = "first_adoption"
     accounts: dict[str, Text | int] = Field(default_factory=dict)
     portfolio_accounts: dict[str, dict[str, Text | int]] = Field(default_factory=dict)
     adjustments: list[Adjustment] = Field(default_factory=list)

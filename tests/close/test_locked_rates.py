@@ -61,7 +61,7 @@ def falls(day):
     return 0.06 if day < date(2024, 4, 1) else 0.02
 
 
-@pytest.mark.parametrize("grain", ["quarter", "year"])
+@pytest.mark.parametrize("grain", ["quarter", pytest.param("year", marks=pytest.mark.slow)])
 def test_a_first_close_locks_old_claims_at_the_rates_of_their_time(tmp_path, grain):
     settings = f"""{PLAIN}
         triangles.grain = "{grain}"
@@ -71,7 +71,7 @@ def test_a_first_close_locks_old_claims_at_the_rates_of_their_time(tmp_path, gra
         name = "half"
         segments = ["liab"]
         start = 2024-07-01
-        end = 2025-12-31
+        end = 2025-06-30
         share = 0.5
     """
     book = make_book(
@@ -101,6 +101,7 @@ def test_claims_older_than_every_curve_bring_no_oci_forward_and_the_close_says_s
     assert "claims incurred in 2023Q1" in note
 
 
+@pytest.mark.slow
 def test_a_reopened_claim_takes_its_own_rate_though_the_file_has_dropped_it(tmp_path):
     settings = PLAIN.replace('"chain_ladder"', '"chain_ladder"\nreserving.basis = "incurred"')
     book = make_book(tmp_path, settings, claims=claims(), yield_curve=curves(rises))
@@ -119,6 +120,7 @@ def test_a_reopened_claim_takes_its_own_rate_though_the_file_has_dropped_it(tmp_
     assert accumulated(book) == pytest.approx(expected, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interim", ["period_to_period", "year_to_date"])
 def test_each_quarter_of_a_yearly_origin_locks_its_own_curve(tmp_path, interim):
     def jumps(day):
@@ -150,8 +152,11 @@ def test_the_oci_of_yearly_origins_runs_off_to_nil(tmp_path):
     assert accumulated(book) == 0
 
 
+@pytest.mark.slow
 def test_a_general_model_group_older_than_the_first_close_keeps_its_own_rate(tmp_path):
-    policies = "policy_id,segment,inception_date,expiry_date,premium\nP,a,2024-04-01,2027-03-31,9000"
+    policies = (
+        "policy_id,segment,inception_date,expiry_date,premium\nP,a,2024-04-01,2027-03-31,9000"
+    )
     book = make_book(
         tmp_path,
         f"{PLAIN}reserving.expected_loss_ratio = 0.6",
@@ -171,7 +176,9 @@ def test_a_general_model_group_older_than_the_first_close_keeps_its_own_rate(tmp
     )
     quarterclose.close(book, Q1)
     for group in ("a/2024/remaining/gmm", "old"):
-        csm = dict(table(book, "analysis").filter(group_id=group, block="csm")[["line", "amount"]].rows())
+        csm = dict(
+            table(book, "analysis").filter(group_id=group, block="csm")[["line", "amount"]].rows()
+        )
         assert csm["finance"] == pytest.approx(csm["opening"] * (1.01 ** (90 / 365.25) - 1))
     years = 730 / 365.25
     gain = 1000 * (1.05**-years - 1.01**-years)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from quarterclose.actuarial.ifrs17.roll_forward import IS_STOCK, ROLLED_BLOCKS
+from quarterclose.actuarial.ifrs17.roll_forward import IS_STOCK, REMEASURED, ROLLED_BLOCKS
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ def translate(lines: pl.DataFrame, rates: Rates) -> pl.DataFrame:
     rate = (
         pl.when(IS_STOCK)
         .then(rates.closing)
-        .when((line == "opening") | is_oci)
+        .when(line.is_in(["opening", REMEASURED]) | is_oci)
         .then(rates.opening)
         .otherwise(rates.average)
     )

@@ -4,7 +4,7 @@ import polars as pl
 
 from quarterclose.actuarial.ifrs17.accounts import KINDS, Chart, on_side
 from quarterclose.actuarial.ifrs17.booking import minor_units, money
-from quarterclose.actuarial.ifrs17.roll_forward import CATCH_UP
+from quarterclose.actuarial.ifrs17.roll_forward import CATCH_UP, TAKEOVER
 
 # The account that takes the other side of each step, in the order that steps are shown.
 STEPS = {
@@ -29,7 +29,7 @@ STEPS = {
     "exchange_difference": "exchange_differences",
 }
 OCI_STEP, MANUAL_STEP = "oci_reclassification", "manual_adjustment"
-BASE_STEP = pl.col("step").str.strip_suffix(CATCH_UP)
+BASE_STEP = pl.col("step").str.strip_suffix(CATCH_UP).str.strip_suffix(TAKEOVER)
 STEP_KIND = BASE_STEP.replace_strict(
     {step: KINDS[key] for step, key in STEPS.items()}, return_dtype=pl.String
 )

@@ -1,7 +1,8 @@
 """From one valuation to the next, as lines: `group_id`, `block`, `line`, `amount` [100-105].
 
 A block is a component of the liability, or an analysis of it. A line ending in `_catch_up` is a
-change, since the opening close, in records dated before it.
+change, since the opening close, in records dated before it. One ending in `_takeover` is the
+difference from the ledger of another system.
 """
 
 from dataclasses import dataclass
@@ -21,7 +22,9 @@ ENDS = ["opening", "closing"]
 # Blocks whose opening and movements add to their closing; and the lines that are closing balances.
 ROLLED_BLOCKS = [*COMPONENTS, "pv", "ra", "csm"]
 IS_STOCK = (pl.col("line") == "closing") | (pl.col("block") == "csm_release")
-CATCH_UP = "_catch_up"
+CATCH_UP, TAKEOVER = "_catch_up", "_takeover"
+# The difference from an opening ledger, until it is booked to equity or to the result.
+REMEASURED = "remeasured"
 LINE = ["group_id", "block", "line"]
 LINES = pl.Schema([*((name, pl.String) for name in LINE), ("amount", pl.Float64)])
 
@@ -192,7 +195,9 @@ def since(year_to_date: pl.DataFrame, before: pl.DataFrame) -> pl.DataFrame:
     line, amount = pl.col("line"), pl.col("amount")
     return summed(
         year_to_date.filter(line != "opening"),
-        before.filter(~IS_STOCK, ~line.is_in(["opening", "transition"])).with_columns(-amount),
+        before.filter(~IS_STOCK, ~line.is_in(["opening", "transition", REMEASURED])).with_columns(
+            -amount
+        ),
         before.filter(line == "closing", pl.col("block").is_in(ROLLED_BLOCKS)).with_columns(
             line=pl.lit("opening")
         ),
@@ -205,7 +210,7 @@ def is_ledger(stated: pl.DataFrame) -> bool:
 
 
 def from_ledger(lines: pl.DataFrame, ledger: pl.DataFrame) -> pl.DataFrame:
-    """Open from a `ledger` (`group_id`, `component`, `amount`), remeasured through equity [C4]."""
+    """Open from a `ledger` (`group_id`, `component`, `amount`), and remeasure it."""
     amount, block = pl.col("amount"), pl.col("block")
     measured = lines.filter(block.is_in(COMPONENTS), line="opening")
     stated = ledger.filter(pl.col("component").is_in(COMPONENTS)).select(
@@ -220,6 +225,4 @@ def from_ledger(lines: pl.DataFrame, ledger: pl.DataFrame) -> pl.DataFrame:
         .with_columns(block=pl.lit("pv"))
     )
     change = pl.concat([change, in_value])
-    return summed(
-        change.with_columns(line=pl.lit("transition")), lines, change.with_columns(-amount)
-    )
+    return summed(change.with_columns(line=pl.lit(REMEASURED)), lines, change.with_columns(-amount))

@@ -23,7 +23,7 @@ from quarterclose.actuarial.ifrs17.future_cover import time_of, times
 from quarterclose.actuarial.ifrs17.groups import GROUPS
 from quarterclose.actuarial.ifrs17.projections import DAY, IS_NEW
 from quarterclose.actuarial.periods import first_day, month_number
-from quarterclose.errors import InputError, listing
+from quarterclose.errors import DataError, InputError, listing
 from quarterclose.tasks.ifrs17.carrying import STATE, Start, year_tables
 from quarterclose.tasks.ifrs17.locking import Locks, LockTerms
 from quarterclose.tasks.ifrs17.register import Tables, require_same_footing
@@ -57,7 +57,7 @@ def roll_external(
     tables.setdefault("opening_discount_curve", (unshocked or known).table("curve", EXTERNAL))
     return scope.run(
         "roll forward",
-        roll_groups,
+        _roll,
         opens=start.day,
         as_of=scope.as_of,
         oci=scope.own.ifrs17.oci,
@@ -71,14 +71,26 @@ def roll_external(
     )
 
 
+def _roll(
+    opens: date,
+    as_of: date,
+    oci: bool,
+    decimals: int,
+    year_goes_on: bool,
+    terms: LockTerms | None,
+    **tables: pl.DataFrame,
+) -> Output:
+    return roll_groups(opens, as_of, oci, decimals, year_goes_on, terms, **tables)
+
+
 def roll_groups(
     opens: date,
     as_of: date,
     oci: bool,
     decimals: int,
     year_goes_on: bool,
-    *,
     terms: LockTerms | None = None,
+    /,
     **tables: pl.DataFrame,
 ) -> Output:
     """With `terms`, groups older than the first close lock in their curves from `past_yields`."""
@@ -89,7 +101,7 @@ def roll_groups(
     points = tables["opening_discount_curve"]
     curve = Curve.from_frame(points, time_of(opens))
     state = _opening(
-        tables, rows.filter(~IS_NEW, date=opens), flows.filter(~IS_NEW, date=opens), curve
+        tables, opens, rows.filter(~IS_NEW, date=opens), flows.filter(~IS_NEW, date=opens), curve
     )
     groups = _groups(rows, tables.get("latest_groups", GROUPS.to_frame()), oci)
     require_same_footing(tables, oci, None)
@@ -175,7 +187,9 @@ def _recognised(tables: Tables, opening: State, year_end: int) -> pl.DataFrame:
     )
 
 
-def _opening(tables: Tables, rows: pl.DataFrame, flows: pl.DataFrame, curve: Curve) -> State:
+def _opening(
+    tables: Tables, opens: date, rows: pl.DataFrame, flows: pl.DataFrame, curve: Curve
+) -> State:
     if "stated" not in tables:
         empty = State(curve.observed, curve)
         return State(
@@ -183,6 +197,12 @@ def _opening(tables: Tables, rows: pl.DataFrame, flows: pl.DataFrame, curve: Cur
             curve,
             tables.get("opening_general_groups", empty.groups),
             tables.get("opening_general_flows", empty.flows),
+        )
+    day = pl.col("date")
+    if dates := listing(tables["stated"].filter(day != opens)["date"].unique().sort()):
+        raise DataError(
+            f"The opening balances are dated {dates}, but the period opens at {opens}. "
+            "Give the balances at that date."
         )
     margins = ["csm", "fair_value", "loss_component"]
     stated = tables["stated"].pivot(

@@ -9,7 +9,8 @@ from quarterclose.actuarial.ifrs17 import adjustments, controls
 from quarterclose.actuarial.ifrs17.accounts import Chart
 from quarterclose.actuarial.ifrs17.booking import BALANCE
 from quarterclose.actuarial.ifrs17.reporting import ANALYSIS, POSITION, Rolled, prepare
-from quarterclose.actuarial.ifrs17.roll_forward import CATCH_UP
+from quarterclose.actuarial.ifrs17.roll_forward import CATCH_UP, TAKEOVER
+from quarterclose.actuarial.ifrs17.subledger import describe
 from quarterclose.errors import ControlError, listing
 from quarterclose.settings.ledger import Ledger
 from quarterclose.settings.model import Identity
@@ -105,8 +106,41 @@ def _journal(
         raise ControlError(f"A control failed, so nothing was published: {faults}.")
     return Output(
         made | {"controls": results, "source_totals": tables["totals"]},
-        _notes(ledger, groups, made["adjustments"], as_of),
+        _remeasurement(rolled, is_first=not previous)
+        + _notes(ledger, groups, made["adjustments"], as_of),
     )
+
+
+def _remeasurement(rolled: Rolled, is_first: bool) -> list[Note]:
+    """A later close has a `transition` only when a life product joins it with policies in force."""
+    step, amount = pl.col("step"), pl.col("amount")
+    rows = describe(rolled.movements, rolled.groups).filter(
+        (step == "transition") | step.str.ends_with(TAKEOVER)
+    )
+    if rows.is_empty():
+        return []
+    sides = {"the liability": rows.filter(~pl.col("held"))}
+    sides["the reinsurance asset"] = rows.filter("held").with_columns(-amount)
+    changes = " and ".join(
+        f"{side} by {own['amount'].sum():+,}" for side, own in sides.items() if own.height
+    )
+    if not is_first:
+        message = (
+            f"Bringing in the policies in force of {listing(rows['segment'].unique().sort())} "
+            f"changes {changes}. That goes to equity, whatever ledger.opening says."
+        )
+    elif rows["step"][0] == "transition":
+        message = (
+            f"Remeasuring the opening ledger changes {changes}. That goes to equity, as on first "
+            "adoption of IFRS 17 [C4]. If the ledger was already on IFRS 17, set "
+            'ledger.opening = "change_of_system" to put it in this period\'s result.'
+        )
+    else:
+        message = (
+            f"Remeasuring the opening ledger changes {changes}. That is in this period's revenue "
+            'and service expense, as ledger.opening = "change_of_system".'
+        )
+    return [Note("warning", message)]
 
 
 def _source_controls(tables: dict[str, pl.DataFrame]) -> Iterator[pl.DataFrame]:

@@ -90,7 +90,9 @@ def _open(published: Published) -> Output:
         "records",
     }
     tables = read_tables(database, wanted)
+    stated = published.run.manifest["inputs"].get("opening_balances", {"files": {}})
     facts = {
+        "opening_balances": sorted(stated["files"].values()),
         "segments": tables["groups"]["segment"].unique().sort().to_list(),
         "day": published.run.as_of,
         "year_began": tables[YEAR + "date"]["date"][0] if YEAR + "date" in tables else None,

@@ -15,6 +15,7 @@ from quarterclose.actuarial.ifrs17.engine.state import State
 from quarterclose.actuarial.ifrs17.experience import actual_vs_expected
 from quarterclose.actuarial.ifrs17.future_cover import time_of
 from quarterclose.actuarial.ifrs17.locked_rates import split_by_curve
+from quarterclose.actuarial.ifrs17.opening_ledger import book_remeasurement
 from quarterclose.actuarial.ifrs17.roll_forward import Valuation
 from quarterclose.actuarial.periods import month_number
 from quarterclose.errors import listing
@@ -184,7 +185,11 @@ def _recognised(contracts: pl.DataFrame, stated: pl.DataFrame) -> pl.DataFrame:
 def booked(whole: pl.DataFrame, tables: Tables, rates: Rates, decimals: int) -> Tables:
     """The period's balances, movements and analysis, from lines that may cover the year to date."""
     period = lines.since(whole, tables["year_to_date"]) if "year_to_date" in tables else whole
-    balances, movements, analysis = split_lines(lines.summed(translate(period, rates)))
+    period = lines.summed(translate(period, rates))
+    if "stated" in tables:
+        through_result = tables["stated"].get_column("through_result", default=pl.Series([False]))
+        period = book_remeasurement(period, through_result.any())
+    balances, movements, analysis = split_lines(period)
     balances, movements = book(balances, movements, decimals)
     return {"balances": balances, "movements": movements, "analysis": analysis.sort(lines.LINE)}
 

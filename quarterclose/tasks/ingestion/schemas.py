@@ -166,6 +166,11 @@ SCHEMAS: dict[str, dict[str, Field]] = {
         "rate": Field("number", "exchange_rate fx_rate", required=True),
     },
     "opening_balances": {
+        "date": Field(
+            "month",
+            f"{VALUATION} as_at opening_date balance_date balance_sheet_date ledger_date "
+            "reporting_date closing_date period_end period_end_date effective_date transition_date",
+        ),
         "group_id": GROUP_ID,
         "component": Field("text", required=True),
         "amount": Field("number", "balance", required=True),

@@ -5,6 +5,7 @@ import polars as pl
 from quarterclose.actuarial.ifrs17.engine.state import KINDS
 from quarterclose.actuarial.ifrs17.roll_forward import COMPONENTS
 from quarterclose.tasks.ingestion.request import flagged
+from quarterclose.tasks.validation.opening_rules import group_rule
 from quarterclose.tasks.validation.row_rules import Faults, date_order, one_of, unique, year_rules
 
 ESTIMATE = ["group_id", "date", "estimate"]
@@ -41,16 +42,13 @@ def exchange_rate_rules(rows: pl.DataFrame) -> Faults:
 
 
 def opening_balance_rules(
-    rows: pl.DataFrame, segments: list[str], external: pl.DataFrame
+    rows: pl.DataFrame, segments: list[str] | None = None, external: pl.DataFrame | None = None
 ) -> Faults:
+    """A book checks the groups with its period, as a later close may have other segments."""
     yield unique(rows, "group_id", "component")
     yield one_of(rows, "component", *COMPONENTS, "csm", "fair_value")
-    group = pl.col("group_id")
-    known = pl.any_horizontal(
-        group.is_in(external["group_id"].implode()),
-        *(group.str.starts_with(f"{name}/") for name in segments),
-    )
-    yield flagged("keys", rows, ~known, "group {} is of no segment, and is not external", group)
+    if segments is not None and external is not None:
+        yield from group_rule(rows, segments, external)
 
 
 def external_group_rules(rows: pl.DataFrame, flows: pl.DataFrame) -> Faults:

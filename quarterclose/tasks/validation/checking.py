@@ -16,6 +16,7 @@ from quarterclose.tasks.validation import accounting_rules, claim_rules, life_ru
 from quarterclose.tasks.validation.activity import activity
 from quarterclose.tasks.validation.control_totals import control_total_rules
 from quarterclose.tasks.validation.findings import PLACE, collect, set_aside, without
+from quarterclose.tasks.validation.opening_rules import rows_in_use
 from quarterclose.tasks.validation.parts import part_digests
 from quarterclose.tasks.validation.rules import ACCOUNTING
 from quarterclose.tasks.validation.triangle_rules import triangle_rules
@@ -38,6 +39,7 @@ def check_rows(scope: Scope, ingested: dict[str, Step]) -> Step:
         settings=scope.settings.validation,
         products=sorted(scope.settings.life.products),
         stepped=scope.settings.life.spot_rates == "stepped",
+        opening=scope.settings.ledger.opening,
         **ingested_tables(ingested, *SCHEMAS),
     )
 
@@ -50,6 +52,7 @@ def _check_rows(
     settings: Validation,
     products: list[str],
     stepped: bool,
+    opening: str,
     **tables: pl.DataFrame,
 ) -> Output:
     rows = {name: rows_of(tables, name) for name in SCHEMAS}
@@ -123,9 +126,7 @@ def _check_rows(
     rules = {
         "receipts": accounting_rules.receipt_rules(rows["receipts"], policies),
         "exchange_rates": accounting_rules.exchange_rate_rules(rows["exchange_rates"]),
-        "opening_balances": accounting_rules.opening_balance_rules(
-            rows["opening_balances"], [*segments, *sold], groups
-        ),
+        "opening_balances": accounting_rules.opening_balance_rules(rows["opening_balances"]),
         "external_groups": accounting_rules.external_group_rules(groups, flows),
         "external_cash_flows": accounting_rules.external_flow_rules(flows, groups),
     }
@@ -133,6 +134,9 @@ def _check_rows(
         name: (check(name, *each) if name in tables else rows[name]).drop(PLACE)
         for name, each in rules.items()
     }
+    accounting["opening_balances"] = rows_in_use(accounting["opening_balances"], None).with_columns(
+        through_result=opening == "change_of_system"
+    )
     usable = {"policies": policies, "claims": without(rows["claims"], aside["claims"])}
     altered = {f"{name}_rows": usable[name] for name in usable if aside[name].height}
     if "stated_segment" in usable["claims"].columns:

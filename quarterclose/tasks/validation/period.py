@@ -1,23 +1,45 @@
 """The rules on a period and its history, and the totals that a close is reconciled to."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
 
+from quarterclose.errors import listing
 from quarterclose.settings.validation import Validation
 from quarterclose.tasks.ingestion.schemas import AMOUNTS
 from quarterclose.tasks.steps import Scope, Step, step_task
-from quarterclose.tasks.validation import date_rules, history_rules
+from quarterclose.tasks.validation import date_rules, history_rules, opening_rules
 from quarterclose.tasks.validation.activity import reconcile, used
 from quarterclose.tasks.validation.findings import collect
 from quarterclose.tasks.validation.rules import RECORDS
 from quarterclose.tasks.validation.triangle_rules import diagonal_rule
-from quarterclose.warehouse.store import Output
+from quarterclose.warehouse.store import Note, Output
 
 # Rules that need a valuation date, and those that need a previous close too.
-DATED = ["diagonal", "curve_date", "stale_extract", "volume", "mix"]
+DATED = ["diagonal", "curve_date", "opening_date", "stale_extract", "volume", "mix"]
 HISTORICAL = ["history", "vanished"]
+
+
+@dataclass(frozen=True)
+class Stated:
+    """The opening balances file. `joining` are the life products new to a later close."""
+
+    files: str
+    segments: list[str]
+    joining: list[str] | None
+    is_new: bool
+
+    @classmethod
+    def of(cls, ingested: Step, checked: Step, opened: Step | None) -> "Stated":
+        files, sold = ingested.facts["files"], checked.facts["life_products"]
+        return cls(
+            listing(files),
+            [*checked.facts["segments"], *sold],
+            [name for name in sold if name not in opened.facts["segments"]] if opened else None,
+            opened is not None and sorted(files.values()) != opened.facts["opening_balances"],
+        )
 
 
 @step_task("check period")
@@ -34,12 +56,16 @@ def check_period(
         tables["claim_ids"] = checked.table("claim_ids")
         if "policies" in ingested:
             tables["policy_ids"] = ingested["policies"].table("rows").only("policy_id")
+    if balances := ingested.get("opening_balances"):
+        tables["opening_balances"] = balances.table("rows")
+        tables["external_groups"] = checked.table("external_groups").only("group_id")
     return scope.run(
         "check period",
         _check,
         read=[(name, step.facts["rows"], step.facts["amount"]) for name, step in ingested.items()],
         period=opens and (opens, scope.as_of),
         settings=scope.settings.validation,
+        stated=balances and Stated.of(balances, checked, opened),
         **tables,
     )
 
@@ -48,10 +74,19 @@ def _check(
     read: list[tuple[str, int, float | None]],
     period: tuple[date, date] | None,
     settings: Validation,
+    stated: Stated | None,
     **tables: pl.DataFrame,
 ) -> Output:
     as_of, sources = period and period[1], [name for name, _, _ in read]
-    dated = _period_findings(tables, sources, *period, settings) if period else []
+    dated = list(_period_findings(tables, sources, *period, settings)) if period else []
+    notes: list[Note] = []
+    if stated:
+        rows = opening_rules.rows_in_use(tables["opening_balances"], stated.joining)
+        faults = [*opening_rules.group_rule(rows, stated.segments, tables["external_groups"])]
+        if period:
+            faults += opening_rules.date_rule(rows, period[0])
+            notes = opening_rules.opening_notes(rows, period[0], stated.files, stated.is_new)
+        dated.append(collect("opening_balances", faults))
     schema = {"source": pl.String, "rows": pl.Int64, "amount": pl.Float64}
     totals = pl.DataFrame(read, schema, orient="row").filter(pl.col("source").is_in(list(AMOUNTS)))
     skipped = DATED * (not period) + HISTORICAL * ("previous_activity" not in tables)
@@ -61,6 +96,7 @@ def _check(
             "reconciliation": reconcile(totals, tables["activity"], as_of),
             "activity": used(tables["activity"], as_of),
         },
+        notes,
         facts={"skipped": skipped},
     )
 

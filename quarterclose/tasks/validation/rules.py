@@ -128,6 +128,12 @@ RULES = {
         "There is a curve at the valuation date",
         "Add that date's curve",
     ),
+    "opening_date": Rule(
+        ("opening_balances",),
+        ESSENTIAL,
+        "Opening balances are of the day on which the first close opens",
+        "Give the balances at that date, or make the first close the period after their date",
+    ),
     "stale_extract": Rule(
         ("claims",), SERIOUS, "The extract reaches the period", "Check --as-of and the extract"
     ),
