@@ -8,6 +8,7 @@ from datetime import date
 import polars as pl
 
 from quarterclose.actuarial.periods import month_of
+from quarterclose.actuarial.triangles.premium import with_premium_age
 from quarterclose.actuarial.triangles.triangle import CELLS, VALUATION_MONTH
 from quarterclose.settings.model import Economy
 from quarterclose.tasks.ifrs17.market import quarterly_yields, segment_curves, segment_rates
@@ -44,7 +45,8 @@ def cut_off(
         foreign=foreign | ({EXTERNAL: None} if checked.facts["has_external"] else {}),
         home=scope.settings.home_currency,
         economy=scope.settings.economy,
-        facts=facts | {name: checked.facts[name] for name in ("has_receipts", "has_claims")},
+        facts=facts
+        | {name: checked.facts[name] for name in ("segments", "has_receipts", "has_claims")},
         **{name: checked.table(name) for name in CHECKED},
         **{name: stack(summaries.values(), name) for name in ("used", "totals") if summaries},
     )
@@ -68,9 +70,9 @@ def _cut_off(
     }
     index = tables["inflation"].select("date", "index").filter(pl.col("date") <= as_of)
     cells = (
-        tables["triangles"]
+        with_premium_age(tables["triangles"])
         .filter(month_of(as_of) >= VALUATION_MONTH)
-        .select("segment", *CELLS.names())
+        .select("segment", *CELLS.names(), "premium_age")
         .sort("segment", "origin_month", "lag")
     )
     curve = segment_curves(tables["yield_curve"], as_of, economy, foreign, home)
