@@ -7,6 +7,7 @@ from quarterclose.actuarial.ifrs17.accounts import Chart
 from quarterclose.actuarial.periods import MONTHS, month_of
 from quarterclose.errors import InputError, did_you_mean
 from quarterclose.settings.model import Settings
+from quarterclose.tasks.ifrs17.programme import require_clear_programmes
 from quarterclose.tasks.ingestion.discovery import Found, discover
 from quarterclose.tasks.triangles.summary import grain_of
 from quarterclose.tasks.validation.rules import check_settings
@@ -19,6 +20,7 @@ def preflight(book: Book, as_of: date) -> tuple[Settings, dict[str, Found]]:
     check_settings(settings.validation)
     Chart(settings.ledger.accounts, settings.ledger.portfolio_accounts)  # Refuses unknown keys.
     catalogue = Catalogue(book)
+    require_clear_programmes(settings, as_of, catalogue.completed)
     found = discover(book, settings)
     earlier = [run for run in catalogue.completed if run.as_of < as_of]
     if earlier:
