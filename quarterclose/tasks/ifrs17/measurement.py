@@ -76,7 +76,7 @@ def measure(
     if grouped:
         tables["grouped"] = grouped.table("contracts")
     if priced:
-        tables["premiums"] = priced.table("premiums").only("expected_claims")
+        tables["premiums"] = priced.table("premiums").only("fulfilment_claims")
         tables["bound_claims"] = priced.table("bound_claims")
     if triangles and reserved and risk:
         tables |= {name: triangles.table(name) for name in ("triangles", "event_profile")}
@@ -214,7 +214,10 @@ def _incurred(
         fallback = groups.unallocated_group(basis.segment)
         exposure = lic.exposure_by_group(policies, origins, grain, profile, basis.as_of, fallback)
         key = lic.allocation_key(exposure, tables["payment_pattern"], basis.as_of, basis.opens)
-        flows = lic.allocate_cash_flows(tables["cash_flows"], key).with_columns(
+        reserve_key = lic.with_case_reserves(
+            key, tables["cash_flows"], tables["claims"], contracts, basis.opens
+        )
+        flows = lic.allocate_cash_flows(tables["cash_flows"], reserve_key).with_columns(
             handling=pl.col("amount") * basis.policy.claims_handling, allowance=0.0
         )
         paid = lic.allocate_paid(origins, tables["claims"], contracts, key, basis.opens)

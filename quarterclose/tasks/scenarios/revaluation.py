@@ -167,12 +167,13 @@ def _reserved(step: Step, triangles: Step, shock: Shock) -> Step:
 def _priced(step: Step, known: Step, reserved: Step | None, shock: Shock) -> Step:
     pattern = reserved.table("payment_pattern").read() if reserved else None
     tables = {}
-    for name, source in {"premiums": "policies", "bound_claims": "bound"}.items():
+    for name, source, column in (
+        ("premiums", "policies", "fulfilment_claims"),
+        ("bound_claims", "bound", "expected_claims"),
+    ):
         dates = known.table(source, step.scope.segment).only("inception_date", "expiry_date").read()
-        expected = step.table(name).only("expected_claims").read()
-        tables[name] = expected.with_columns(
-            pl.col("expected_claims") * shock.claim_costs(dates, pattern)
-        )
+        expected = step.table(name).only(column).read()
+        tables[name] = expected.with_columns(pl.col(column) * shock.claim_costs(dates, pattern))
     return altered(step, **tables)
 
 
