@@ -1,5 +1,6 @@
 """How a policy's cover passes: by the day, from inception to expiry or cancellation."""
 
+from collections.abc import Callable
 from datetime import date
 
 import polars as pl
@@ -57,22 +58,31 @@ def _endorsed(policies: pl.DataFrame, term_years: pl.Expr) -> pl.DataFrame:
 
 
 def earned_by_period(
-    policies: pl.DataFrame, amount: pl.Expr, as_of: date, grain: Grain, months: int, by: list[str]
+    policies: pl.DataFrame,
+    amount: pl.Expr,
+    as_of: date,
+    grain: Grain,
+    months: int,
+    by: list[str],
+    written_by: Callable[[pl.Expr], pl.Expr] | None = None,
 ) -> pl.DataFrame:
     """`amount` earned up to `as_of`: `by`, `origin_month`, `month` and `earned`.
 
     `month` starts a period of `months`, in which the cover fell; it must divide an origin period.
+    Cover is earned by the day, unless `written_by` gives the share of a term up to a day's end.
     """
     start, underwriting = pl.col("month"), grain.origin == "underwriting"
     first, last = (period_start(day, months, grain.year_end) for day in (INCEPTION, COVER_END))
-    covered = days(
-        pl.max_horizontal(INCEPTION, first_day(start)),
-        pl.min_horizontal(COVER_END, last_day(start + months - 1)),
-    )
+    since = pl.max_horizontal(INCEPTION, first_day(start))
+    until = pl.min_horizontal(COVER_END, last_day(start + months - 1))
+    covered = days(since, until)
+    if written_by:
+        covered = TERM_DAYS * (written_by(until) - written_by(since - pl.duration(days=1)))
     terms = policies.select(
         *by,
         INCEPTION,
         "term_start",
+        *["expiry_date"] * bool(written_by),
         cover_end=pl.min_horizontal(COVER_END, pl.lit(as_of)),
         daily=amount / TERM_DAYS,
     ).filter(INCEPTION <= COVER_END)

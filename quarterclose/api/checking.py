@@ -64,11 +64,12 @@ def check(book: str | Path, as_of: str | date | None = None) -> Check:
             months = period_months(settings, checked.facts["triangle_months"], day)
             opens = months_before(day, months)
             if previous := opening_run(Catalogue(folder), day, months):
-                opened = open_from.fn(scope, previous.id)
+                opened = open_from.fn(scope, previous.id, checked)
         dated = check_period.fn(scope, ingested, checked, opens, opened)
         validated = validate.fn(scope, ingested, dated)
         if validated.facts["passed"]:
-            require_known_segments(settings, checked.facts["segments"])
+            carried = opened.facts["segments"] if opened else []
+            require_known_segments(settings, checked.facts["segments"] + carried)
         tables = step_tables([*ingested.values(), dated, validated])
         target = folder.root / "last_check"
         remove(target)

@@ -9,11 +9,11 @@ from typing import Any, get_args
 
 import polars as pl
 
-from quarterclose.actuarial.periods import month_of, parse_valuation_date
+from quarterclose.actuarial.periods import parse_valuation_date
 from quarterclose.actuarial.reserving.projection import LEVELS
 from quarterclose.actuarial.selection.backtest import score
 from quarterclose.actuarial.selection.spread import with_total
-from quarterclose.actuarial.triangles.triangle import VALUATION_MONTH, latest_lag
+from quarterclose.actuarial.triangles.triangle import latest_lag
 from quarterclose.api.files import Data, named, read_triangles
 from quarterclose.errors import InputError, did_you_mean, listing
 from quarterclose.settings.load import from_flags
@@ -50,13 +50,11 @@ def reserve(
         raise InputError("--quantiles must lie between 0 and 1, such as 0.05,0.75.")
     if not all(LEVELS[0] <= level <= LEVELS[-1] for level in quantiles):
         log.warning("Only Mack's quantiles reach beyond %g and %g.", LEVELS[0], LEVELS[-1])
-    cells = read_triangles(file, source)
-    if as_of is not None:
-        day = parse_valuation_date(as_of, year_end=None)
-        if (cells := cells.filter(VALUATION_MONTH <= month_of(day))).is_empty():
-            raise InputError(f"{named(file)} has no cell dated up to {day}. Check --as-of.")
+    day = None if as_of is None else parse_valuation_date(as_of, year_end=None)
+    if not (segments := segments_of(read_triangles(file, source), settings, day)):
+        raise InputError(f"{named(file)} has no cell dated up to {day}. Check --as-of.")
     results, warned = [], defaultdict(list)
-    for segment, result in estimate_all(segments_of(cells), settings):
+    for segment, result in estimate_all(segments, settings, day):
         triangle, warnings = segment.triangle, list(result.warnings)
         if triangle.ages[latest_lag(triangle.paid)[-1]] < triangle.months:
             warnings.append("The newest origin is not over; its reserve is for the whole period.")
@@ -115,7 +113,7 @@ def backtest(
             )
         outcomes = backtest_book(file, day, list(methods))
     else:
-        segments = segments_of(read_triangles(file, source))
+        segments = segments_of(read_triangles(file, source), settings)
         outcomes = backtest_outcomes(segments, day, list(methods or COMPARED), settings)
     return outcomes.drop("origin_percentiles") if by_segment else score(outcomes)
 

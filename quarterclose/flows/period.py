@@ -42,11 +42,13 @@ def value_period(
         raise InputError(f"The period opens at {opens}, so it cannot open from run {previous.id}.")
 
     attempt.reached(0.25, "Validating")
-    opened = submit(open_from, scope, previous.id) if previous else None
+    opened = submit(open_from, scope, previous.id, checked) if previous else None
     dated = submit(check_period, scope, ingested, checked, opens, opened)
     validated = submit(validate, scope, ingested, dated)
     attempt.steps()
-    judge(validated.result(), shape["segments"])
+    # A treaty or a setting may still name a segment that has left the data.
+    carried = opened.result().facts["segments"] if opened else []
+    judge(validated.result(), shape["segments"] + carried)
 
     attempt.reached(0.3, "Valuing")
     # A first close values its opening too. The two dates go side by side until the measurement.
@@ -74,11 +76,15 @@ def value_period(
 
     attempt.reached(0.7, "Measuring and rolling forward")
     closing.measure(start, sources)
+    for valuation in reversed(valuations):
+        valuation.check()
     rolled = roll_segments(attempt, scope, checked, known, known_then, start, sources, closing)
     if not rolled:
         raise InputError(f"Nothing in the data is dated on or before {scope.as_of}. Check --as-of.")
     reserved, measured = list(closing.reserved.values()), list(closing.measured.values())
-    return submit(journal, scope, dated, known, reserved, measured, rolled, opened, start.resumes)
+    inputs = (dated, known, reserved, measured, rolled, opened, start.resumes)
+    plausible = [future for each in valuations for future in each.checked]
+    return submit(journal, scope, *inputs, wait_for=plausible)
 
 
 def _known_at(

@@ -12,6 +12,7 @@ from quarterclose.tasks.ifrs17.measurement import measure
 from quarterclose.tasks.ifrs17.risk import aggregate
 from quarterclose.tasks.ifrs17.roll_forward import roll_forward
 from quarterclose.tasks.ingestion.schemas import EXTERNAL
+from quarterclose.tasks.plausibility import check_figures
 from quarterclose.tasks.scoring.pooling import pool
 from quarterclose.tasks.scoring.premiums import price
 from quarterclose.tasks.scoring.reserves import reserve
@@ -37,6 +38,7 @@ class Valuation:
         self.trained: dict[str, Future] = {}
         self.priced: dict[str, Future] = {}
         self.measured: dict[str, Future] = {}
+        self.checked: list[Future] = []
         self.risk: Future | None = None
 
     def _submit(self, task: Task[..., Any], name: str, *inputs: Any, **options: Any) -> Future:
@@ -49,7 +51,7 @@ class Valuation:
         names |= {
             name
             for name in facts["with_policies"]
-            if facts["has_claims"] and self.scope.of(name).own.reserving.expected_loss_ratio
+            if self.scope.of(name).own.reserving.expected_loss_ratio
         }
         self.built = {name: self._submit(build_triangles, name) for name in sorted(names)}
 
@@ -103,6 +105,12 @@ class Valuation:
             self.measured[name] = self._submit(
                 measure, name, *parts, self.risk, start, wait_for=after
             )
+
+    def check(self) -> None:
+        """Submit the controls of plausibility, which raise if a figure is impossible."""
+        if self.measured:
+            steps = [*self.built.values(), *self.reserved.values(), *self.measured.values()]
+            self.checked.append(self.attempt.submit(check_figures, self.scope, steps))
 
 
 UP_TO_PRICES = [

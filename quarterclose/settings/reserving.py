@@ -82,6 +82,7 @@ class Reserving(Section):
     tail: Literal["exponential", "inverse_power", "bondy", "case_reserves"] | None = None
     last_sigma: Literal["mack", "log_linear"] = "mack"
     expected_loss_ratio: float | None = Field(None, gt=0, le=10)
+    premium: Literal["earned", "whole_period"] | None = None
     trend: float = Field(0.0, gt=-1, lt=1)
     decay: float = Field(1.0, ge=0, le=1)
     percentage: float | None = Field(None, ge=0, le=10)

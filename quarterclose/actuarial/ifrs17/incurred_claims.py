@@ -58,8 +58,10 @@ def exposure_by_group(
         earned_by_period(policies, expected, as_of, grain, months, ["group_id"])
         .filter(pl.col("earned") > 0)
         .join(origins, on="origin_month", how="semi")
-        .with_columns(month=pl.col("month") + (months - 1) / 2)
     )
+    if len(profile) > months:
+        earned = _in_season(earned, by_period(profile, months), months, as_of)
+    earned = earned.with_columns(month=pl.col("month") + (months - 1) / 2)
     # The payment pattern is measured on events grouped in the same way.
     step = months if months < 3 else max(months, grain.lag_months)
     # A period with no event in the past may still have one now.
@@ -75,6 +77,22 @@ def exposure_by_group(
     return pl.concat([earned, uncovered.select(earned.columns)]).sort(
         "group_id", "origin_month", "month"
     )
+
+
+def _in_season(earned: pl.DataFrame, events: Floats, months: int, as_of: date) -> pl.DataFrame:
+    """Weigh each part of an origin by its share of `events` over its usual share of premium."""
+    amount, later = pl.col("earned"), (pl.col("month") - pl.col("origin_month")) // months
+    usual = (
+        earned.filter(pl.col("origin_month") + months * len(events) <= month_of(as_of) + 1)
+        .group_by("origin_month", later=later)
+        .agg(amount.sum())
+        .with_columns(amount / amount.sum().over("origin_month"))
+        .filter(pl.col("later") < len(events))
+        .group_by("later")
+        .agg(amount.median())
+    )
+    season = (events[usual["later"].to_numpy()] / usual["earned"].to_numpy()).clip(0.01, 100)
+    return earned.with_columns(amount * later.replace_strict(usual["later"], season, default=1.0))
 
 
 def allocation_key(

@@ -19,12 +19,18 @@ def incremental_loss_ratios(basis: Basis) -> tuple[Floats, np.ndarray]:
 
 
 def project(triangle: Triangle, assumptions: Assumptions) -> Projection:
-    """U = (C + premium x the sum of the ratios ahead) x tail."""
+    """U = (C + premium x the sum of the ratios ahead) x tail. A given factor replaces its ratio."""
     basis = Basis.of(triangle, assumptions)
     fit = basis.fit
     ratios, measured = incremental_loss_ratios(basis)
     inside = fit.ahead * basis.premium[..., None] * ratios[..., None, :]
+    for column, factor in sorted(assumptions.development.factors.items()):
+        if column < ratios.shape[-1]:
+            before = fit.latest + inside[..., :column].sum(axis=-1)
+            inside[..., column] = fit.ahead[..., column] * before * (factor - 1)
+            measured[..., column] = True
     at_last = fit.latest + inside.sum(axis=-1)
+    expected = _usual_to_date(basis, ratios) + inside.sum(axis=-1)
     reached = np.cumprod(fit.tail_factors, axis=-1)
     after = at_last[..., None] * np.diff(reached, axis=-1, prepend=1.0)[..., None, :]
     steps = np.where(
@@ -43,4 +49,13 @@ def project(triangle: Triangle, assumptions: Assumptions) -> Projection:
             ~measured & (fit.ahead & basis.rated[..., None]).any(axis=-2),
         ),
         steps=steps,
+        expected=np.where(basis.rated, expected * fit.tail[..., None], fit.ultimate),
     )
+
+
+def _usual_to_date(basis: Basis, ratios: Floats) -> Floats:
+    """Premium x the ratios up to each origin's latest lag, the first lag's included."""
+    first = basis.values[..., 0]
+    known = basis.rated & ~np.isnan(first)
+    opening = divide(np.nansum(known * first, axis=-1), (known * basis.premium).sum(axis=-1))
+    return basis.premium * (opening[..., None] + (~basis.fit.ahead * ratios[..., None, :]).sum(-1))

@@ -84,6 +84,7 @@ class Basis:
         ultimate: Floats,
         *warnings: Mapping[str, np.ndarray],
         steps: Floats | None = None,
+        expected: Floats | None = None,
     ) -> Projection:
         """`steps` (..., origin, factor) is the method's own future development, to any scale.
 
@@ -98,7 +99,8 @@ class Basis:
             "Origin {} has a negative ultimate; review the projection.",
             (ultimate < -rounding) & (self.fit.latest >= 0),
         )
-        return Projection(ultimate, payments, warnings=merge(self.warnings, *warnings, negative))
+        notes = merge(self.warnings, *warnings, negative)
+        return Projection(ultimate, payments, warnings=notes, expected=expected)
 
 
 def project(triangle: Triangle, assumptions: Assumptions) -> Projection:

@@ -83,6 +83,7 @@ def from_prior(basis: Basis, loss_ratio: Floats, *warnings: Notes) -> Projection
         _prior_warnings(basis, loss_ratio),
         *warnings,
         steps=future_steps(basis.fit),
+        expected=np.where(basis.rated, loss_ratio * basis.premium, basis.fit.ultimate),
     )
 
 

@@ -205,12 +205,17 @@ def project(triangle: Triangle, assumptions: Assumptions, cape_cod: bool = False
 
     own = increments(result.parameters)
     reserve = own.sum(axis=-1)
+    ultimate = np.where(covered, fit.latest + reserve, fit.ultimate)
+    # What the curve expects to date, in place of what there is.
+    shares = model.shares(result.parameters)
+    fitted = model.ultimates(shares) * shares.sum(axis=-1)
     projection = basis.projection(
-        np.where(covered, fit.latest + reserve, fit.ultimate),
+        ultimate,
         note("No growth curve fits these amounts, so the chain ladder is used.", ~result.converged),
         only(basis.ladder_warnings, ~covered.all(axis=-1) | fit.tail_failed),
         basis.unrated if cape_cod else _empty(basis, ahead),
         steps=np.where(covered[..., None], divide(own, np.abs(reserve)[..., None]), ladder_steps),
+        expected=np.where(covered, fitted + reserve, ultimate),
     )
     slopes = _gradient(lambda parameters: increments(parameters).sum(axis=-1), result.parameters)
     by_origin, total = _errors(result, reserve, slopes)

@@ -25,13 +25,14 @@ def project(triangle: Triangle, assumptions: Assumptions) -> Projection:
     end = np.minimum(triangle.origin_month + triangle.months, now)
     recent = np.clip((end - (now - 12)) / np.maximum(end - triangle.origin_month, 1), 0, 1)
     unrated = (recent > 0) & ~basis.rated
-    ultimate = reported + assumptions.percentage * recent * basis.premium
+    unreported = assumptions.percentage * recent * basis.premium
     return basis.projection(
-        np.where(unrated, basis.fit.ultimate, ultimate),
+        np.where(unrated, basis.fit.ultimate, reported + unreported),
         basis.origins("Origin {} has no positive premium, so it uses the chain ladder.", unrated),
         only(basis.fit.warnings, unrated.any(axis=-1)),
         basis.origins(
             "Origin {} has no incurred amount, so the fixed percentage adds no case reserves.",
             np.isnan(incurred) & ~unrated,
         ),
+        expected=np.where(unrated, basis.fit.ultimate, unreported),
     )

@@ -1,5 +1,7 @@
 """Ultimate claim count times ultimate average amount, each by its own chain ladder."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from quarterclose.actuarial.arrays import divide
@@ -11,7 +13,7 @@ from quarterclose.actuarial.triangles.triangle import Triangle
 
 
 def project(triangle: Triangle, assumptions: Assumptions) -> Projection:
-    """The tail is that of the amounts. An origin with no claim counted uses the chain ladder."""
+    """Given factors and the tail are the amounts'. An origin with no count uses their ladder."""
     basis = Basis.of(triangle, assumptions)
     fit, development = basis.fit, averaging_only(assumptions.development)
     averages = divide(basis.values, triangle.count, otherwise=np.nan)
@@ -19,7 +21,10 @@ def project(triangle: Triangle, assumptions: Assumptions) -> Projection:
     counted = (count.latest > 0) & (count.latest_lag == fit.latest_lag)
     counted &= severity.latest_lag == fit.latest_lag
 
-    growth = count.growth * severity.growth
+    factors = count.factors * severity.factors
+    for column, factor in assumptions.development.factors.items():
+        factors[..., column : column + 1] = factor
+    growth = replace(fit, factors=factors).growth
     tail = growth[..., -1:] * np.cumprod(fit.tail_factors, axis=-1)[..., None, :]
     growth = np.concatenate([growth, tail], -1)
     return basis.projection(

@@ -18,3 +18,5 @@ class Choices:
     uncertainty: str | None = None
     # Ultimates set outright, by row.
     ultimates: Mapping[int, float] = field(default_factory=dict)
+    # Whether those come from the prior loss ratio, because nothing is paid yet.
+    on_prior: bool = False

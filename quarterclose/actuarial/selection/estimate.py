@@ -1,6 +1,6 @@
 """Run the methods on one segment, and blend them as the actuary has chosen."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,14 +10,17 @@ from quarterclose.actuarial.reserving.chain_ladder import ChainLadder, chain_lad
 from quarterclose.actuarial.reserving.methods import METHODS
 from quarterclose.actuarial.reserving.projection import Projection
 from quarterclose.actuarial.selection.choices import Choices
-from quarterclose.actuarial.selection.layers import project_layer
+from quarterclose.actuarial.selection.layers import Layer, project_layer
 from quarterclose.actuarial.selection.preparation import Prepared, paid_to_date
 from quarterclose.actuarial.selection.spread import Spread, centre
+from quarterclose.actuarial.triangles.triangle import latest, latest_lag
 from quarterclose.errors import InputError
 
 # The name of an origin's reserve when it is no single method's.
 OWN_SELECTION = "selection"
 WITH_DISTRIBUTION = ("auto", "mack", "bootstrap", "odp")
+# Case reserves left at the last lag are worth a warning above this share of the amount paid.
+OPEN_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -58,50 +61,102 @@ def estimate(prepared: Prepared, choices: Choices, automatic: Projection | None)
     main, assumptions = prepared.main, choices.assumptions
     uncertainty = uncertainty_method(choices)
     projections = _project(prepared, choices, automatic, {*choices.weights, uncertainty})
-    blend = _add(
-        projections[name].payments * weight[:, None] for name, weight in choices.weights.items()
-    )
-    main_ultimate = paid_to_date(main) + blend.sum(axis=-1)
-    layers = {name: project_layer(layer, main_ultimate) for name, layer in prepared.layers.items()}
-
-    def restored(payments: Floats) -> Floats:
-        return prepared.restore(_add([payments, *(layer.payments for layer in layers.values())]))
-
-    paid, payments = paid_to_date(prepared.actual), restored(blend)
-    layer_reserves = {
-        name: prepared.restore(each.payments).sum(axis=-1) for name, each in layers.items()
+    layers = _layers(prepared, choices, projections)
+    apart = {name: prepared.restore(each.projection) for name, each in layers.items()}
+    restored = {
+        name: _add([prepared.restore(each), *apart.values()]) for name, each in projections.items()
     }
-    selected = np.full(len(paid), OWN_SELECTION, dtype=object)
-    for name, weight in choices.weights.items():
-        selected[weight == 1] = name
-    for row, ultimate in choices.ultimates.items():
-        # The origin keeps the timing of its positive payments; with none, it is paid next.
-        timing = np.maximum(payments[row], 0)
-        timing[0] += not timing.any()
-        payments[row], selected[row] = (ultimate - paid[row]) * timing / timing.sum(), OWN_SELECTION
+    payments, selected = _select(prepared, choices, restored)
     reserve = payments.sum(axis=-1)
+    layer_reserves = {name: each.sum(axis=-1) for name, each in apart.items()}
     spread = centre(
         projections[uncertainty],
         reserve - sum(layer_reserves.values()),
         reserve,
         sum(layer.variance for layer in layers.values()),
     )
+    # Interpolated steps move together, so the variance of their sum is that much greater.
+    spread = replace(spread, std_error=spread.std_error * np.sqrt(prepared.cells_per_known))
     used = [projections[name] for name in dict.fromkeys((*choices.weights, uncertainty))]
+    if uncertainty == "auto" and "auto" not in choices.weights:
+        used.pop()  # Its warnings are about a reserve that is not booked.
     warnings = [message for each in used for message, applies in each.warnings.items() if applies]
-    if reserve.sum() > 0 and spread.std_error[-1] == 0:
-        warnings.append("The reserve's standard error is nil, so it has no risk adjustment.")
     return Estimate(
-        paid,
+        paid_to_date(prepared.actual),
         payments,
-        selected.tolist(),
-        {name: restored(each.payments).sum(axis=-1) for name, each in projections.items()},
+        selected,
+        {name: each.sum(axis=-1) for name, each in restored.items()},
         layer_reserves,
         projections,
         uncertainty,
         spread,
         chain_ladder(getattr(main, assumptions.basis), assumptions.development),
-        list(dict.fromkeys(warnings)),
+        list(dict.fromkeys([*warnings, *_warnings(prepared, choices, reserve, spread)])),
     )
+
+
+def selected_payments(prepared: Prepared, choices: Choices, automatic: Projection | None) -> Floats:
+    """The selection alone, with no distribution. NaN if a selected method lacks its data."""
+    projections = _project(prepared, replace(choices, compare=[]), automatic, set())
+    if len(projections) < len(choices.weights):
+        return np.full((len(prepared.main.origins), 1), np.nan)
+    layers = _layers(prepared, choices, projections).values()
+    apart = [prepared.restore(each.projection) for each in layers]
+    restored = {name: _add([prepared.restore(each), *apart]) for name, each in projections.items()}
+    return _select(prepared, choices, restored)[0]
+
+
+def _layers(
+    prepared: Prepared, choices: Choices, projections: dict[str, Projection]
+) -> dict[str, Layer]:
+    ultimate = paid_to_date(prepared.main) + sum(
+        projections[name].payments.sum(axis=-1) * weight for name, weight in choices.weights.items()
+    )
+    return {name: project_layer(layer, ultimate) for name, layer in prepared.layers.items()}
+
+
+def _select(
+    prepared: Prepared, choices: Choices, by_method: dict[str, Floats]
+) -> tuple[Floats, list[str]]:
+    """The selected payments, and each origin's method."""
+    paid = paid_to_date(prepared.actual)
+    payments = _add(by_method[name] * weight[:, None] for name, weight in choices.weights.items())
+    selected = np.full(len(paid), OWN_SELECTION, dtype=object)
+    for name, weight in choices.weights.items():
+        selected[weight == 1] = name
+    for row, ultimate in choices.ultimates.items():
+        if np.isclose(ultimate - paid[row], payments[row].sum(), rtol=1e-12, atol=0):
+            continue
+        # The origin keeps the timing of its positive payments; with none, it is paid next.
+        timing = np.maximum(payments[row], 0)
+        timing[0] += not timing.any()
+        payments[row], selected[row] = (ultimate - paid[row]) * timing / timing.sum(), OWN_SELECTION
+    return payments, selected.tolist()
+
+
+def _warnings(
+    prepared: Prepared, choices: Choices, reserve: Floats, spread: Spread
+) -> Iterator[str]:
+    triangle = prepared.actual
+    if prepared.cells_per_known > 1:
+        yield (
+            "The diagonals are unevenly spaced, so the cells between them are interpolated, and "
+            "the standard error is rough."
+        )
+    at_end = latest_lag(triangle.paid) == len(triangle.ages) - 1
+    paid = paid_to_date(triangle)
+    unreserved = np.nansum((latest(triangle.incurred) - paid - reserve)[at_end])
+    if (
+        list(choices.weights) != ["auto"]
+        and choices.assumptions.development.tail == 1.0
+        and unreserved > OPEN_SHARE * np.abs(paid[at_end]).sum() + 1e-9 * np.abs(reserve).sum()
+    ):
+        yield (
+            f"Case reserves of {unreserved:,.0f} are still open at the last lag; without a tail "
+            'they are not reserved. Set reserving.tail = "case_reserves", or decide a tail.'
+        )
+    if reserve.sum() > 0 and spread.std_error[-1] == 0:
+        yield "The reserve's standard error is nil, so it has no range."
 
 
 def _project(
@@ -140,6 +195,7 @@ def _with_tail(projection: Projection, prepared: Prepared, choices: Choices) -> 
         projection,
         ultimate=projection.ultimate * fit.tail,
         payments=payments,
+        expected=None if projection.expected is None else projection.expected * fit.tail,
         std_error=np.multiply(projection.std_error, growth),  # type: ignore[arg-type]
         total_std_error=np.multiply(projection.total_std_error, growth),  # type: ignore[arg-type]
         quantiles=quantiles,

@@ -10,13 +10,13 @@ import numpy as np
 
 from quarterclose.actuarial.arrays import Floats, divide
 from quarterclose.actuarial.reserving.methods import METHODS
-from quarterclose.actuarial.reserving.projection import Assumptions
+from quarterclose.actuarial.reserving.projection import Assumptions, Projection
 from quarterclose.actuarial.triangles.triangle import Triangle, latest_lag
 
 
 @dataclass(frozen=True)
 class Layer:
-    payments: Floats
+    projection: Projection
     # Of each origin's reserve, and last the total's.
     variance: Floats
 
@@ -26,8 +26,8 @@ def project_layer(layer: Triangle, main_ultimate: Floats) -> Layer:
     volume = np.maximum(main_ultimate, 1e-9 * np.abs(main_ultimate).max(initial=1.0))
     has_incurred = not np.isnan(layer.incurred).all()
     assumptions = Assumptions(basis="incurred" if has_incurred else "paid")
-    payments = METHODS["additive"].project(replace(layer, premium=volume), assumptions).payments
-    return Layer(payments, _variance(layer.incurred if has_incurred else layer.paid, volume))
+    projection = METHODS["additive"].project(replace(layer, premium=volume), assumptions)
+    return Layer(projection, _variance(layer.incurred if has_incurred else layer.paid, volume))
 
 
 def _variance(values: Floats, volume: Floats) -> Floats:

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from quarterclose.actuarial.arrays import Floats, divide
+from quarterclose.actuarial.arrays import Floats
 from quarterclose.actuarial.inflation import PriceLevel
-from quarterclose.actuarial.reserving.chain_ladder import chain_ladder
+from quarterclose.actuarial.reserving.projection import Projection
+from quarterclose.actuarial.selection.unfinished import Events, for_events_so_far
+from quarterclose.actuarial.triangles import gaps
 from quarterclose.actuarial.triangles.triangle import Triangle, latest, latest_lag
 
 
@@ -22,21 +24,29 @@ class Prepared:
     # The share of each origin's events that has happened. The methods project the whole origin.
     earned_share: Floats | None = None
     prices: PriceLevel | None = None
+    # Without it, as for a bare file, the whole origin is reserved.
+    events: Events | None = None
 
-    @classmethod
-    def plain(cls, triangle: Triangle) -> "Prepared":
-        return cls(triangle, triangle)
+    @property
+    def cells_per_known(self) -> float:
+        """Above 1 if `main` has interpolated cells."""
+        main, actual = (np.count_nonzero(~np.isnan(each.paid)) for each in (self.main, self.actual))
+        return main / actual if actual else 1.0
 
-    def restore(self, payments: Floats) -> Floats:
+    def restore(self, projection: Projection) -> Floats:
         """Projected payments for the events so far, in the money of their own dates."""
-        if self.earned_share is not None and (self.earned_share < 1).any():
-            # Of a whole origin, `paid` is paid and `earned_share` incurred; the rest is unexpired.
-            paid = np.clip(chain_ladder(self.main.paid).developed, 0, self.earned_share)
-            payments = payments * divide(self.earned_share - paid, 1 - paid, 1.0)[:, None]
+        payments, share = projection.payments, self.earned_share
+        if self.events and share is not None and (share < 1).any():
+            payments = for_events_so_far(projection, self.main, share, self.events)
         if self.prices is not None:
             years = (np.arange(payments.shape[-1]) + 0.5) * self.main.lag_months / 12
             payments = payments * self.prices.level(years)
         return payments
+
+
+def plain(triangle: Triangle) -> Prepared:
+    """With no layers or indexing."""
+    return Prepared(triangle, gaps.filled(triangle) if gaps.needs_filling(triangle) else triangle)
 
 
 def prepare(
@@ -51,7 +61,7 @@ def prepare(
     if recoveries:
         parts["recoveries"] = dict.fromkeys(("paid", "incurred"), -pl.col("recovered"))
     layers = {name: Triangle.from_cells(cells.with_columns(**each)) for name, each in parts.items()}
-    main = replace(actual, premium=actual.premium / share)
+    main = plain(replace(actual, premium=actual.premium / share)).main
     for layer in layers.values():
         main = replace(main, paid=main.paid - layer.paid, incurred=main.incurred - layer.incurred)
     if prices is not None:

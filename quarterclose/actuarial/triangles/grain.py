@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from quarterclose.actuarial.arrays import Floats, Integers
+from quarterclose.actuarial.arrays import Floats, Integers, divide
 from quarterclose.actuarial.periods import period_start
 
 OriginKind = Literal["accident", "underwriting", "report"]
@@ -56,6 +56,11 @@ def by_period(profile: Floats, months: int) -> Floats:
 
 def earned_shares(profile: Floats, ages: Integers) -> Floats:
     """The share of each origin's events that have happened by its age in months."""
-    return np.where(
-        ages >= len(profile), 1.0, np.cumsum(profile)[np.clip(ages, 1, len(profile)) - 1]
-    )
+    shares = np.cumsum(profile)[np.clip(ages, 1, len(profile)) - 1]
+    return np.where(shares > 1 - 1e-9, 1.0, shares)
+
+
+def projected_shares(profile: Floats, ages: Integers) -> Floats:
+    """The same, as shares of what a projection takes in: events up to the oldest origin's age."""
+    shares = earned_shares(profile, ages)
+    return np.where(shares > 0, divide(shares, shares.max()), 1.0)

@@ -45,7 +45,7 @@ LABELS = {
     "tvar": "Tail value at risk",
 }
 NAMES: dict[Kind, str] = {
-    "change": "change change_in_ultimate paid_difference error",
+    "change": "change effect change_in_ultimate paid_difference error",
     "percent_change": "change_ratio error_ratio",
     "percent": "variance_kept credibility weight level confidence_level rate adequacy share "
     "premium_adequacy profit_margin margin irr margin_to_premium onerous_by_count "

@@ -73,6 +73,7 @@ PUBLISHED = {
         "actual_vs_expected",
         *ROLLED_CARRIED,
     ],
+    "check figures": ["plausibility"],
     "scenarios": ["scenarios", "indicator_stresses"],
     "journal": ["journal", "statements", "controls", *LEDGER_CARRIED],
 }
@@ -150,6 +151,11 @@ def result_tables(
     for name in ("balances", "movements"):
         tables[name] = tables[name].select("group_id", pl.exclude("group_id"))
     tables["notes"] = note_table([step for step in steps if not step.scope.opening], run_notes)
+    if "plausibility" in tables:
+        # These come first, so that they head the pack.
+        raised = tables["plausibility"].filter(outcome="warning")
+        warnings = raised.select("segment", "message", level="outcome")
+        tables["notes"] = pl.concat([warnings.select(tables["notes"].columns), tables["notes"]])
     tables["opening_notes"] = note_table([step for step in steps if step.scope.opening], [])
     posted = next(step for step in steps if step.task == "journal")
     tables["disclosures"] = pl.concat([tables["disclosures"], *_assumptions(tables)])

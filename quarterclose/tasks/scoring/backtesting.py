@@ -30,5 +30,5 @@ def backtest_run(scope: Scope, run_id: str, methods: list[str]) -> Step:
 def _backtest(published: Published, as_of: date, methods: list[str], settings: Reserving) -> Output:
     if read_table(published.run.database, "reserves").is_empty():
         raise InputError(f"Run {published.run.id} has no triangles. Add claims, and close again.")
-    segments = segments_of(read_table(published.run.database, "triangles"))
+    segments = segments_of(read_table(published.run.database, "triangles"), settings)
     return Output({"outcomes": backtest_outcomes(segments, as_of, methods, settings)})

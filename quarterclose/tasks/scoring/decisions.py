@@ -6,12 +6,15 @@ import polars as pl
 from quarterclose.actuarial.periods import period_label
 from quarterclose.actuarial.reserving.projection import Assumptions, Development
 from quarterclose.actuarial.selection.choices import Choices
+from quarterclose.actuarial.selection.new_business import on_prior
+from quarterclose.actuarial.selection.preparation import Prepared
 from quarterclose.actuarial.triangles.triangle import Triangle
 from quarterclose.errors import InputError, listing
 from quarterclose.settings.reserving import Decision, Origin, Reserving
 from quarterclose.tasks.ingestion.values.periods import parse_periods
 
-DECISIONS = pl.Schema({"decision": pl.String, "reason": pl.String})
+# These fit their own development, whatever factors are set or excluded.
+OWN_FACTORS = {"auto", "clark", "clark_cape_cod"}
 
 
 def in_force(settings: Reserving, quarter: str) -> Reserving:
@@ -20,8 +23,9 @@ def in_force(settings: Reserving, quarter: str) -> Reserving:
     return settings.model_copy(update={"decisions": decisions})
 
 
-def choose(triangle: Triangle, settings: Reserving, strict: bool = True) -> Choices:
-    """Later decisions prevail. Unless `strict`, those that miss the triangle are passed over."""
+def choose(prepared: Prepared, settings: Reserving, strict: bool = True) -> Choices:
+    """Later decisions prevail. Unless `strict`, those that cannot apply are passed over."""
+    triangle = prepared.main
     origins, lags = triangle.paid.shape
     weights = {str(settings.method): np.ones(origins)}
     excluded = np.zeros((origins, lags - 1), bool)
@@ -54,10 +58,10 @@ def choose(triangle: Triangle, settings: Reserving, strict: bool = True) -> Choi
         else:
             excluded |= _diagonal(triangle, each, strict)
     weights = {name: weights[name] for name in sorted(weights) if weights[name].any()}
-    if (factors or excluded.any()) and list(weights) == ["auto"]:
+    if strict and (factors or excluded.any()) and set(weights) <= OWN_FACTORS:
         raise InputError(
-            "A decision sets or excludes a factor, which auto would not use. Select a method that "
-            "does, such as chain_ladder."
+            f"A decision sets or excludes a factor, which {listing(weights)} would not use. Select "
+            "a method that does, such as chain_ladder."
         )
     development = Development(
         settings.average,
@@ -84,13 +88,16 @@ def choose(triangle: Triangle, settings: Reserving, strict: bool = True) -> Choi
         loss_ratio=settings.expected_loss_ratio,
         **settings.model_dump(include=shared),
     )
-    return Choices(assumptions, weights, list(settings.compare), settings.uncertainty, ultimates)
+    choices = Choices(assumptions, weights, list(settings.compare), settings.uncertainty, ultimates)
+    return on_prior(prepared.actual, choices) or choices
 
 
 def _case_tail(triangle: Triangle, settings: Reserving) -> float:
     """Incurred over paid at the last lag: what is still reserved there will be paid."""
     paid, incurred = triangle.paid[:, -1], triangle.incurred[:, -1]
     both = ~np.isnan(paid + incurred)
+    if not np.nan_to_num(np.fmax(paid, incurred)).any():
+        return 1.0
     if paid[both].sum() <= 0 or settings.basis != "paid":
         raise InputError(
             "The tail case_reserves needs the paid basis, and both paid and incurred amounts at "
@@ -133,14 +140,7 @@ def _refusal(decision: Decision, fault: str) -> InputError:
     return InputError(f"A decision {fault}", f"Its reason is '{decision.reason}'.")
 
 
-def describe(decisions: list[Decision]) -> pl.DataFrame:
-    """Each decision in words, beside its reason."""
-    return pl.DataFrame(
-        [(_words(each), each.reason) for each in decisions], DECISIONS, orient="row"
-    )
-
-
-def _words(each: Decision) -> str:
+def in_words(each: Decision) -> str:
     if each.method or each.weights:
         blend = each.method or ", ".join(
             f"{share:.0%} {name}" for name, share in (each.weights or {}).items()

@@ -6,6 +6,7 @@ import polars as pl
 from quarterclose.actuarial.reserving.auto import auto
 from quarterclose.actuarial.reserving.methods import METHODS
 from quarterclose.actuarial.selection.backtest import known_at
+from quarterclose.actuarial.selection.preparation import plain
 from quarterclose.actuarial.triangles.triangle import Triangle, latest, latest_lag
 from quarterclose.settings.reserving import Reserving
 from quarterclose.tasks.scoring.decisions import choose
@@ -38,8 +39,9 @@ def holdout(triangle: Triangle, methods: list[str], settings: Reserving) -> pl.D
         return BACKTEST.to_frame()
     later = triangle.paid[np.isin(triangle.origin_month, then.origin_month), : len(then.ages)]
     elapsed, actual = latest_lag(later) - latest_lag(then.paid), latest(later) - latest(then.paid)
-    plain = settings.model_copy(update={"decisions": [], "tail": None})
-    assumptions = choose(then, plain).assumptions
+    prepared = plain(then)
+    undecided = settings.model_copy(update={"decisions": [], "tail": None})
+    then, assumptions = prepared.main, choose(prepared, undecided).assumptions
     frames = [BACKTEST.to_frame()]
     for name in dict.fromkeys(LADDERS.get(name, name) for name in methods):
         if name == "auto":

@@ -22,7 +22,9 @@ def _schema(texts: list[str], numbers: list[str], flags: tuple[str, ...] = ()) -
 
 
 RESERVES = _schema(
-    ["origin", "method"], ["paid", "ultimate", "reserve", "std_error"], ("selected",)
+    ["origin", "method"],
+    ["paid", "ultimate", "reserve", "std_error", "case_reserve", "ibnr"],
+    ("selected",),
 )
 SUMMARY = _schema(
     ["method", "basis", "uncertainty"],
@@ -61,7 +63,7 @@ def tables(prepared: Prepared, choices: Choices, result: Estimate) -> dict[str, 
     one_year = merz_wuthrich(values, fit, 12 // triangle.lag_months).total_std_error
     automatic = result.projections.get("auto")
     return {
-        "reserves": _by_method(triangle.origins, result),
+        "reserves": _by_method(triangle.origins, latest(prepared.actual.incurred), result),
         "reserve_summary": _summary(prepared, choices, result, float(one_year)),
         "auto_weights": _long(
             triangle.origins, dict(automatic.weights) if automatic else {}, WEIGHTS
@@ -98,7 +100,7 @@ def _long(origins: list[str], parts: dict[str, Floats], schema: pl.Schema) -> pl
     return pl.concat([schema.to_frame(), *frames])
 
 
-def _by_method(origins: list[str], result: Estimate) -> pl.DataFrame:
+def _by_method(origins: list[str], incurred: Floats, result: Estimate) -> pl.DataFrame:
     """Each origin has one selected row: a method's, or else one of its own."""
     frames = []
     for method, reserve in {**result.reserves, OWN_SELECTION: result.reserve}.items():
@@ -116,6 +118,8 @@ def _by_method(origins: list[str], result: Estimate) -> pl.DataFrame:
                 "ultimate": result.paid + reserve,
                 "reserve": reserve,
                 "std_error": np.where(selected, result.spread.std_error[:-1], own_error),
+                "case_reserve": incurred - result.paid,
+                "ibnr": result.paid + reserve - incurred,
             },
             nan_to_null=True,
         )

@@ -1,20 +1,32 @@
 """The reserve task."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 
+import numpy as np
 import polars as pl
 
+from quarterclose.actuarial.arrays import Floats
 from quarterclose.actuarial.periods import month_of, quarter_label
 from quarterclose.actuarial.reserving.auto import auto
 from quarterclose.actuarial.reserving.chain_ladder import chain_ladder
 from quarterclose.actuarial.reserving.projection import LEVELS
 from quarterclose.actuarial.selection.cash_flows import dated_payments, payment_pattern
-from quarterclose.actuarial.selection.estimate import estimate, needs_auto
+from quarterclose.actuarial.selection.choices import Choices
+from quarterclose.actuarial.selection.estimate import Estimate, estimate, needs_auto
+from quarterclose.actuarial.selection.preparation import Prepared, plain
+from quarterclose.actuarial.selection.unfinished import Events
 from quarterclose.actuarial.triangles.grain import event_profile
 from quarterclose.actuarial.triangles.triangle import Triangle
 from quarterclose.settings.reserving import Reserving
 from quarterclose.tasks.scoring import reserve_tables
-from quarterclose.tasks.scoring.decisions import choose, describe, in_force
+from quarterclose.tasks.scoring.decision_effects import (
+    decision_effects,
+    stale_ultimates,
+    ultimates_below_paid,
+)
+from quarterclose.tasks.scoring.decisions import choose, in_force
 from quarterclose.tasks.scoring.holdout import holdout
 from quarterclose.tasks.scoring.pooling import prepare_segment, stored_projection
 from quarterclose.tasks.steps import Scope, Step, step_task
@@ -55,44 +67,69 @@ def _reserve(
 ) -> Output:
     index = pl.DataFrame() if index is None else index
     prepared = prepare_segment(cells, settings, index, future_inflation, as_of)
-    triangle, choices = prepared.actual, choose(prepared.main, settings, strict)
+    shares = profile["share"].to_numpy()
+    triangle, choices = prepared.actual, choose(prepared, settings, strict)
+    pattern = _payment_pattern(prepared, choices, by_event, shares)
+    prepared = replace(prepared, events=Events(shares, pattern))
     automatic = None if pooled is None else stored_projection(pooled)
-    if automatic is None and needs_auto(choices):
+    if automatic is None and (needs_auto(choices) or settings.decisions):
         (automatic,) = auto([prepared.main], [settings.expected_loss_ratio])
     result = estimate(prepared, choices, automatic)
-    tables = reserve_tables.tables(prepared, choices, result)
-
-    notes = [Note("warning", message) for message in result.warnings]
-    held, case = tables["reserve_summary"].select("reserve", "case_reserve").row(0)
-    if case is not None and held < case:
-        message = f"The reserve, {held:,.0f}, is below the case reserves of {case:,.0f}."
-        notes.append(Note("warning", message))
-    if result.fit.factors.size and result.fit.tail == 1 and (last := result.fit.factors[-1]) > 1.01:
-        notes.append(Note("warning", f"The last factor is {last:.3f}, yet there is no tail."))
-    if list(choices.weights) == ["auto"] and (
-        unused := settings.model_dump(include=CLASSIC, exclude_defaults=True)
-    ):
-        message = f"auto is selected, so {', '.join(unused)} affects only the methods beside it."
-        notes.append(Note("warning", message))
-    if (share := cells["earned_share"][-1]) < 1:
-        message = (
-            f"Origin {triangle.origins[-1]} is taken as {share:.0%} earned, and reserved that far."
-        )
-        notes.append(Note("assumed", message))
-    paid = chain_ladder(triangle.paid, reserve_tables.paid_development(choices))
-    pattern = payment_pattern(triangle, paid, profile["share"].to_numpy())
-    if by_event.height:
-        fine = Triangle.from_cells(by_event)
-        pattern = payment_pattern(
-            fine, chain_ladder(fine.paid), event_profile(fine.months, "accident")
-        )
-    tables |= {
-        "decisions": describe(settings.decisions),
+    tables = reserve_tables.tables(prepared, choices, result) | {
         "distribution": pl.DataFrame({"level": LEVELS, "reserve": result.spread.total()}),
         "cash_flows": dated_payments(triangle, result.payments, month_of(as_of)),
         "payment_pattern": pattern,
     }
-    # An opening valuation publishes no backtest.
+    # An opening valuation publishes neither.
     if strict:
-        tables["reserve_backtest"] = holdout(triangle, list(result.projections), settings)
-    return Output(tables, notes)
+        tables["decisions"] = decision_effects(prepared, settings, automatic)
+        whole = replace(triangle, premium=triangle.premium / prepared.earned_share)
+        tables["reserve_backtest"] = holdout(whole, list(result.projections), settings)
+    return Output(tables, list(_notes(prepared, settings, choices, result, as_of)))
+
+
+def _payment_pattern(
+    prepared: Prepared, choices: Choices, by_event: pl.DataFrame, profile: Floats
+) -> pl.DataFrame:
+    if by_event.height:
+        fine = Triangle.from_cells(by_event)
+        return payment_pattern(
+            fine, chain_ladder(fine.paid), event_profile(fine.months, "accident")
+        )
+    triangle = plain(prepared.actual).main
+    paid = chain_ladder(triangle.paid, reserve_tables.paid_development(choices))
+    return payment_pattern(triangle, paid, profile)
+
+
+def _notes(
+    prepared: Prepared, settings: Reserving, choices: Choices, result: Estimate, as_of: date
+) -> Iterator[Note]:
+    assert prepared.events and prepared.earned_share is not None
+    cover_months = len(np.trim_zeros(prepared.events.profile, "b"))
+    period = max(prepared.actual.lag_months, 3)
+    warnings = [
+        *result.warnings,
+        *ultimates_below_paid(prepared, settings),
+        *stale_ultimates(prepared, settings, quarter_label(as_of), cover_months, period),
+    ]
+    if result.fit.factors.size and result.fit.tail == 1 and (last := result.fit.factors[-1]) > 1.01:
+        warnings.append(f"The last factor is {last:.3f}, yet there is no tail.")
+    if settings.method == "auto" == "".join(choices.weights) and (
+        unused := settings.model_dump(include=CLASSIC, exclude_defaults=True)
+    ):
+        warnings.append(
+            f"auto is selected, so {', '.join(unused)} affects only the methods beside it."
+        )
+    yield from (Note("warning", message) for message in warnings)
+    if choices.on_prior:
+        yield Note(
+            "assumed",
+            f"Nothing is paid yet, so the reserve is {settings.expected_loss_ratio:.1%} of the "
+            "premium earned, or the case reserves if they are more.",
+        )
+    if (share := prepared.earned_share[-1]) < 1:
+        yield Note(
+            "assumed",
+            f"Origin {prepared.actual.origins[-1]} is not over. An origin has had {share:.0%} of "
+            "its events by this age, and only those are reserved.",
+        )

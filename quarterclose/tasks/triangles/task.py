@@ -1,19 +1,18 @@
 """The triangles task."""
 
+from dataclasses import dataclass
 from datetime import date, timedelta
 
 import polars as pl
 
-from quarterclose.actuarial.cover import TERM_DAYS, earned_by_period, typical_term_months
+from quarterclose.actuarial.cover import TERM_DAYS, earned_by_period
+from quarterclose.actuarial.ifrs17.earning import Earning
 from quarterclose.actuarial.periods import last_day, month_of, period_label
 from quarterclose.actuarial.triangles.claims import cumulate
-from quarterclose.actuarial.triangles.grain import (
-    Grain,
-    earned_shares,
-    event_profile,
-    grain_of_cells,
-)
-from quarterclose.actuarial.triangles.triangle import VALUATION_MONTH
+from quarterclose.actuarial.triangles.events import claims_profile, cover_profile
+from quarterclose.actuarial.triangles.grain import Grain, grain_of_cells, projected_shares
+from quarterclose.actuarial.triangles.premium import PremiumBasis, with_earned_premium
+from quarterclose.actuarial.triangles.triangle import VALUATION_MONTH, Triangle
 from quarterclose.errors import InputError
 from quarterclose.tasks.ingestion.limits import MOST_PERIODS
 from quarterclose.tasks.steps import Scope, Step, step_task
@@ -22,6 +21,8 @@ from quarterclose.warehouse.store import Note, Output
 
 # A share of the history too small to say that one file starts before the other.
 TRIFLING = 0.02
+# A segment this young, with a prior loss ratio, has had no claim in the periods before its first.
+NEW_BUSINESS_MONTHS = 24
 
 
 def line_of(scope: Scope, known: Step) -> str | None:
@@ -29,78 +30,129 @@ def line_of(scope: Scope, known: Step) -> str | None:
     return scope.own.reserving.line or known.facts["lines"].get(scope.segment)
 
 
+@dataclass(frozen=True)
+class Basis:
+    """What a segment's triangles take besides tables."""
+
+    as_of: date
+    grain: Grain
+    claims_from: date | None
+    line: str | None
+    has_prior: bool
+    premium: PremiumBasis | None
+    earning_pattern: list[float] | None
+
+
 @step_task("triangles{scope.suffix}")
 def build_triangles(scope: Scope, known: Step) -> Step:
-    return scope.run(
-        "triangles",
-        _build,
-        increments=known.table("increments", scope.segment),
-        event_increments=known.table("event_increments", scope.segment),
-        cells=known.table("cells", scope.segment),
-        policies=known.table("policies", scope.segment),
-        as_of=scope.as_of,
-        grain=grain_of(scope.settings),
-        claims_from=scope.settings.triangles.claims_from,
-        line=line_of(scope, known),
+    own, grain = scope.own, grain_of(scope.settings)
+    basis = Basis(
+        scope.as_of,
+        grain,
+        scope.settings.triangles.claims_from,
+        line_of(scope, known),
+        own.reserving.expected_loss_ratio is not None,
+        own.reserving.premium,
+        own.ifrs17.earning_pattern,
     )
+    names = ["increments", "event_increments", "cells", "policies"]
+    if grain.by_event != grain:
+        names.append("claims")
+    tables = {name: known.table(name, scope.segment) for name in names}
+    return scope.run("triangles", _build, basis=basis, **tables)
 
 
-def _build(
-    increments: pl.DataFrame,
-    event_increments: pl.DataFrame,
-    cells: pl.DataFrame,
-    policies: pl.DataFrame,
-    as_of: date,
-    grain: Grain,
-    claims_from: date | None,
-    line: str | None,
-) -> Output:
-    if cells.is_empty():
-        starts = increments["origin_month"].head(1).to_list()
-        if policies.height and (claims_from or not starts):
-            begins = month_of(max(claims_from or date.min, policies["inception_date"].sort()[0]))
-            starts.append(begins - (begins - grain.year_end) % grain.months)
-        first = min(starts)
-        if (count := (month_of(as_of) - first) // grain.lag_months + 1) > MOST_PERIODS:
-            raise InputError(
-                f"The triangle would have {count:,} lags from {first // 12}, over the limit of "
-                f"{MOST_PERIODS}. Check the oldest accident date, or use a longer triangles.grain."
-            )
-        cells = cumulate(increments, first, as_of, grain)
-    by_event = cells.clear()
-    if event_increments.height:
-        by_event = cumulate(
-            event_increments, event_increments["origin_month"][0], as_of, grain.by_event
-        )
-    grain = grain_of_cells(cells, grain.origin)
+def _build(basis: Basis, **tables: pl.DataFrame) -> Output:
+    as_of, cells, policies = basis.as_of, tables["cells"], tables["policies"]
+    from_file = cells.height > 0
+    if not from_file:
+        increments = tables["increments"]
+        cells = cumulate(increments, _first_origin(increments, policies, basis), as_of, basis.grain)
+    grain = grain_of_cells(cells, basis.grain.origin)
+    profile, by_event = cover_profile(policies, grain, as_of), cells.clear()
+    if (events := tables["event_increments"]).height:
+        by_event = cumulate(events, events["origin_month"][0], as_of, basis.grain.by_event)
+        if not from_file:
+            fine = Triangle.from_cells(by_event)
+            profile = claims_profile(tables["claims"], fine, profile, grain, as_of)
     notes: list[Note] = []
+    if from_file:
+        if "premium_age" not in cells.columns:
+            cells = cells.with_columns(premium_age="age")
+        cells, warnings = with_earned_premium(cells, profile, basis.premium)
+        notes += [Note("warning", message) for message in warnings]
+    earning = Earning(basis.earning_pattern)
+    earned = _earned_by_origin(policies, as_of, grain, earning)
     if policies.height and cells["premium"].is_null().all():
-        cells, notes = _with_premium(cells, policies, as_of, grain, claims_from is not None)
+        cells, unmatched = _with_premium(cells, policies, earned, grain, bool(basis.claims_from))
+        notes += unmatched
     if cells["origin_month"][-1] + cells["origin_months"][0] <= month_of(as_of):
         message = f"The newest origin is {cells['origin'][-1]}; nothing is reserved for later ones."
         notes.append(Note("warning", message))
     if grain.origin == "report":
         message = "Origins are report periods, so claims not yet reported are not reserved."
         notes.append(Note("assumed", message))
-    profile = event_profile(grain.months, grain.origin, typical_term_months(policies))
     ages = month_of(as_of) + 1 - cells["origin_month"].to_numpy()
     cells = cells.with_columns(
         valuation_date=last_day(VALUATION_MONTH),
-        earned_share=earned_shares(profile, ages),
-        line=pl.lit(line, pl.String),
+        earned_share=projected_shares(profile, ages),
+        line=pl.lit(basis.line, pl.String),
     )
-    return Output(
-        {
-            "triangles": cells,
-            "by_event": by_event,
-            "event_profile": pl.DataFrame({"share": profile}),
-        },
-        notes,
+    made = {
+        "triangles": cells,
+        "by_event": by_event,
+        "event_profile": pl.DataFrame({"share": profile}),
+        "origins": _origins(cells, earned, grain),
+    }
+    return Output(made, notes)
+
+
+def _first_origin(increments: pl.DataFrame, policies: pl.DataFrame, basis: Basis) -> int:
+    """The first claim's, or the first policy's if the periods between are known to have none."""
+    grain, now = basis.grain, month_of(basis.as_of)
+    starts = increments["origin_month"].head(1).to_list()
+    if policies.height:
+        begins = month_of(max(basis.claims_from or date.min, policies["inception_date"].sort()[0]))
+        is_new = basis.has_prior and now - begins < NEW_BUSINESS_MONTHS
+        if basis.claims_from or is_new or not starts:
+            begins = min(begins, now)
+            starts.append(begins - (begins - grain.year_end) % grain.months)
+    first = min(starts)
+    if (count := (now - first) // grain.lag_months + 1) > MOST_PERIODS:
+        raise InputError(
+            f"The triangle would have {count:,} lags from {first // 12}, over the limit of "
+            f"{MOST_PERIODS}. Check the oldest accident date, or use a longer triangles.grain."
+        )
+    return first
+
+
+def _earned_by_origin(
+    policies: pl.DataFrame, as_of: date, grain: Grain, earning: Earning
+) -> pl.DataFrame:
+    """The policies' premium, `earned` as revenue is, by `origin_month`."""
+    written_by = earning.written_by if earning.pattern else None
+    earned = earned_by_period(
+        policies, pl.col("premium"), as_of, grain, grain.months, [], written_by
     )
+    return earned.group_by("origin_month").agg(pl.col("earned").sum().round(6))
+
+
+def _origins(cells: pl.DataFrame, earned: pl.DataFrame, grain: Grain) -> pl.DataFrame:
+    """Every origin that the triangle or the policies have, with the premium that each gives it."""
+    reserved = cells.group_by("origin_month").agg(
+        pl.col("premium").drop_nulls().last(), pl.col("earned_share").last(), in_triangle=True
+    )
+    both = reserved.join(earned, on="origin_month", how="full", coalesce=True).sort("origin_month")
+    labels = [period_label(start, grain.months) for start in both["origin_month"]]
+    return both.with_columns(pl.col("in_triangle").fill_null(False), origin=pl.Series(labels))
 
 
 def _with_premium(
-    cells: pl.DataFrame, policies: pl.DataFrame, as_of: date, grain: Grain, start_is_stated: bool
+    cells: pl.DataFrame,
+    policies: pl.DataFrame,
+    earned: pl.DataFrame,
+    grain: Grain,
+    start_is_stated: bool,
 ) -> tuple[pl.DataFrame, list[Note]]:
     """Add earned premium, where the policies and the claims describe the same business."""
     months, first, start = (
@@ -108,9 +160,7 @@ def _with_premium(
         cells["origin_month"][0],
         pl.col("origin_month"),
     )
-    earned = earned_by_period(policies, pl.col("premium"), as_of, grain, months, [])
-    earned = earned.group_by("origin_month").agg(pl.col("earned").sum())
-    premium = start.replace_strict(earned["origin_month"], earned["earned"].round(6), default=0.0)
+    premium = start.replace_strict(earned["origin_month"], earned["earned"], default=0.0)
     notes = []
     begins, earliest_expiry = policies.select(pl.col("inception_date", "expiry_date").min()).row(0)
     older = cells.filter(start + months <= month_of(begins))

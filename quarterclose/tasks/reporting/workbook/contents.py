@@ -174,6 +174,9 @@ def _optional(writer: Writer, close: Close) -> None:
 def _audit(writer: Writer, close: Close) -> None:
     get = close.tables.get
     writer.frame("Controls", "Reconciliations of the booking.", get("controls"))
+    writer.frame(
+        "Plausibility", "Whether the figures are possible and likely.", get("plausibility")
+    )
     writer.frame("Validation", "Each data rule on each input.", get("validation"))
     writer.frame("Reconciliation", "What became of the rows read.", get("reconciliation"))
     writer.frame("Findings", "The rows that break a data rule.", get("findings"), MOST_FINDINGS)
