@@ -91,7 +91,7 @@ def estimate(prepared: Prepared, choices: Choices, automatic: Projection | None)
         uncertainty,
         spread,
         chain_ladder(getattr(main, assumptions.basis), assumptions.development),
-        list(dict.fromkeys([*warnings, *_warnings(prepared, choices, reserve, spread)])),
+        list(dict.fromkeys([*warnings, *_warnings(prepared, choices, reserve)])),
     )
 
 
@@ -134,9 +134,7 @@ def _select(
     return payments, selected.tolist()
 
 
-def _warnings(
-    prepared: Prepared, choices: Choices, reserve: Floats, spread: Spread
-) -> Iterator[str]:
+def _warnings(prepared: Prepared, choices: Choices, reserve: Floats) -> Iterator[str]:
     triangle = prepared.actual
     if prepared.cells_per_known > 1:
         yield (
@@ -155,8 +153,6 @@ def _warnings(
             f"Case reserves of {unreserved:,.0f} are still open at the last lag; without a tail "
             'they are not reserved. Set reserving.tail = "case_reserves", or decide a tail.'
         )
-    if reserve.sum() > 0 and spread.std_error[-1] == 0:
-        yield "The reserve's standard error is nil, so it has no range."
 
 
 def _project(

@@ -10,7 +10,7 @@ from quarterclose.actuarial.ifrs17 import risk_adjustment as margins
 from quarterclose.actuarial.periods import years_after
 from quarterclose.actuarial.reserving.aggregation import aggregate as add_distributions
 from quarterclose.actuarial.reserving.projection import LEVELS
-from quarterclose.errors import InputError
+from quarterclose.errors import InputError, listing
 from quarterclose.settings.ifrs17 import Ifrs17
 from quarterclose.settings.model import Aggregation
 from quarterclose.tasks.steps import Scope, Step, stack, step_task
@@ -32,6 +32,7 @@ def aggregate(scope: Scope, known: Step, reserved: list[Step]) -> Step:
         rates=known.table("exchange_rates"),
         as_of=scope.as_of,
         percentages={name: scope.of(name).own.ifrs17.risk_percentage for name in names},
+        has_history=known.facts["has_claims"] or bool(known.facts["with_triangles"]),
         policy=scope.settings.ifrs17,
         settings=scope.settings.aggregation,
     )
@@ -44,10 +45,21 @@ def _aggregate(
     rates: pl.DataFrame,
     as_of: date,
     percentages: dict[str, float | None],
+    has_history: bool,
     policy: Ifrs17,
     settings: Aggregation,
 ) -> Output:
-    names = list(percentages)
+    names, notes = list(percentages), []
+    if not has_history:
+        # A reserve on the prior alone has no measured spread to set a margin by.
+        if unset := [name for name, share in percentages.items() if share is None]:
+            message = (
+                f"With no claims to go by, there is no risk adjustment for {listing(unset)}. "
+                "Set ifrs17.risk_percentage."
+            )
+            notes.append(Note("skipped", message))
+        percentages = {name: share or 0.0 for name, share in percentages.items()}
+        policy = policy.model_copy(update={"risk_adjustment": "percentage"})
     each = distributions["reserve"].to_numpy().reshape(len(names), -1)
     flows = cash_flows.with_columns(years=years_after(pl.col("payment_date"), as_of))
     parts = flows.partition_by("segment", as_dict=True)
@@ -122,7 +134,7 @@ def _aggregate(
         ]
     )
     raised = risk.filter(pl.col("confidence_level") > level + 0.005, method="confidence_level")
-    notes = [
+    notes += [
         Note(
             "warning",
             f"{name}: the reserve is so skewed that its risk adjustment is held at "
@@ -130,5 +142,10 @@ def _aggregate(
         )
         for name, achieved in raised.select("segment", "confidence_level").rows()
     ]
+    if certain := listing(
+        risk.filter(sizes > 0, pl.col("method") != "percentage", rate=0)["segment"]
+    ):
+        message = f"{certain}: the reserve has no spread, so it has no risk adjustment."
+        notes.append(Note("warning", message))
     tables = {"risk_rates": risk, "entity_risk": entity, "reserve_quantiles": quantiles}
     return Output(tables, notes, by_segment=True)
