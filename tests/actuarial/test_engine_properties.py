@@ -124,6 +124,7 @@ def test_income_equals_cash_and_every_balance_ends_at_nil(model, seed, spots, st
             same(state.groups["loss_component"], -0.5 * gross.groups["loss_component"])
         else:
             same(np.minimum(state.groups["csm"], state.groups["loss_component"]), 0)
+            assert result.filter(col("loss_released") > 0)["revenue"].ge(-1e-9).all()
     same(unpaid, 0)
     same(state.groups.select(BALANCES), 0)
     assert state.flows.is_empty()

@@ -45,10 +45,12 @@ def roll_general(
       and the whole again as `pnl_finance` and `oci_expense`;
     - future service: `future_service_pv` (with `future_service_variance` in it),
       `future_service_ra`, `future_service_csm`, `future_service_loss`;
+    - `loss_allocated`, the loss component's run-off: `loss_released` through revenue, and
+      `loss_transferred` outside it, as an investment component;
     - `revenue`: `expected_claims` (with expenses), `ra_released`, `csm_released`,
-      `acquisition_recovered` and `premium_experience`, less `loss_allocated`;
+      `acquisition_recovered` and `premium_experience`, less `loss_released`;
     - `service_expense`: `incurred_claims`, `acquisition_amortised` (`acquisition_recovered` and
-      `acquisition_experience`) and `onerous_losses`, less `loss_allocated`;
+      `acquisition_experience`) and `onerous_losses`, less `loss_released`;
     - `net_cash`: `premiums_received` less `acquisition_paid`, `investment_component` and
       `incurred_claims`;
     - `service_result`, `profit`, `comprehensive_income`.

@@ -24,6 +24,8 @@ from quarterclose.actuarial.ifrs17.engine.tables import column
 from quarterclose.errors import InputError
 
 Figures = dict[str, Floats]
+# Revenue, but for the margin and the loss component [B124, B125].
+EARNED = ("expected_claims", "ra_released", "acquisition_recovered", "premium_experience")
 
 
 @dataclass(frozen=True)
@@ -125,6 +127,32 @@ def measure_changes(groups: Groups, values: Values, new_ra: Floats, finance: Fin
     }
 
 
+def allocate_loss(
+    loss: Floats, known: Figures, values: Values, share: Floats
+) -> tuple[Floats, Floats]:
+    """What leaves the loss component against revenue, and what leaves it outside revenue [50-52].
+
+    It covers claims, expenses and risk first, and runs off with them. A loss beyond those comes
+    from acquisition cash flows, and runs off as they are recovered [B125]. A loss beyond both is
+    investment component that no premium paid for, which is never revenue or expense [85].
+    """
+
+    def part(now: Floats, later: Floats, otherwise: Floats) -> Floats:
+        return np.where(now + later > 0, np.clip(divide(now, now + later), 0.0, 1.0), otherwise)
+
+    served = known["expected_claims"] + known["ra_released"]
+    left = values.remaining @ SERVICE + known["closing_ra"] - known["future_service_ra"]
+    recovered, deferred = known["acquisition_recovered"], known["closing_acquisition_unamortised"]
+    on_service = np.clip(served + left, 0.0, loss)
+    on_acquisition = np.clip(recovered + deferred, 0.0, loss - on_service)
+    expired = part(served, left, share)
+    repaid = part(values.released[:, INVESTMENT], values.remaining[:, INVESTMENT], expired)
+    return (
+        on_service * expired + on_acquisition * part(recovered, deferred, share),
+        (loss - on_service - on_acquisition) * repaid,
+    )
+
+
 def roll_margin(groups: Groups, values: Values, new_ra: Floats, finance: Finance) -> pl.DataFrame:
     """New business, interest, the loss allocation, changes in estimates and last the release."""
     known, share = measure_changes(groups, values, new_ra, finance), coverage_share(groups.given)
@@ -143,23 +171,25 @@ def roll_margin(groups: Groups, values: Values, new_ra: Floats, finance: Finance
     loss_unwind = np.maximum(ratio * finance.benefits_unwind, -loss)
     loss_rate_change = np.maximum(ratio * finance.benefits_market_change, -(loss + loss_unwind))
     loss = loss + loss_unwind + loss_rate_change
-    served = known["expected_claims"] + known["ra_released"]
-    left = values.remaining @ SERVICE + known["closing_ra"] - known["future_service_ra"]
-    expired = np.where(served + left > 0, np.clip(divide(served, served + left), 0.0, 1.0), share)
-    allocated = loss * expired
+    allocated, transferred = allocate_loss(loss, known, values, share)
 
-    csm, loss = csm + csm_interest, loss - allocated
+    csm, loss = csm + csm_interest, loss - allocated - transferred
     increase = known["future_service_pv"] + known["future_service_ra"]
     future_csm, future_loss = absorb(csm, loss, increase)
     csm, loss = csm + future_csm, loss + future_loss
     last_allocation = np.where(cover_ended(groups.given), loss, 0.0)  # nil at the end [52]
+    # A release takes back revenue that this period earns, and no more [B123(a), B124].
+    earned = sum(known[name] for name in EARNED) + csm * share
+    released = np.minimum(allocated + last_allocation, np.maximum(earned, 0.0))
+    transferred = transferred + allocated + last_allocation - released
     margin = {
         "new_csm": new_csm,
         "new_loss": new_loss,
         "csm_interest": csm_interest,
         "loss_unwind": loss_unwind,
         "loss_rate_change": loss_rate_change,
-        "loss_allocated": allocated + last_allocation,
+        "loss_allocated": released + transferred,
+        "loss_transferred": transferred,
         "future_service_csm": future_csm,
         "future_service_loss": future_loss,
         "csm_released": csm * share,
@@ -183,16 +213,14 @@ def with_totals(result: pl.DataFrame) -> pl.DataFrame:
             finance_pv=add("interest_unwind", "market_change", "current_less_locked"),
             acquisition_amortised=add("acquisition_recovered", "acquisition_experience"),
             onerous_losses=add("new_loss", "future_service_loss"),
-            revenue=add("expected_claims", "ra_released", "csm_released")
-            + add("acquisition_recovered", "premium_experience")
-            - col("loss_allocated"),
+            revenue=add(*EARNED, "csm_released") - col("loss_released"),
             net_cash=col("premiums_received")
             - add("acquisition_paid", "investment_component", "incurred_claims"),
             opening_total=add("opening_pv", "opening_ra", "opening_csm"),
             closing_total=add("closing_pv", "closing_ra", "closing_csm"),
         )
         .with_columns(
-            service_expense=add(expenses) - col("loss_allocated"),
+            service_expense=add(expenses) - col("loss_released"),
             opening_lrc=col("opening_total") - col("opening_loss_component"),
             closing_lrc=col("closing_total") - col("closing_loss_component"),
         )

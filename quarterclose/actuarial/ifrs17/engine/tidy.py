@@ -19,7 +19,7 @@ def movements(roll: Roll) -> pl.DataFrame:
             "acquisition_paid": -col("acquisition_paid"),
             "acquisition_amortised": col("acquisition_amortised"),
             "insurance_revenue": -col("revenue"),
-            "investment_component": -col("investment_component"),
+            "investment_component": col("loss_transferred") - col("investment_component"),
             "interest_unwind": col("interest_unwind") + col("csm_interest") - col("loss_unwind"),
             "rate_change": col("market_change")
             + col("current_less_locked")
@@ -27,7 +27,8 @@ def movements(roll: Roll) -> pl.DataFrame:
         },
         "loss_component": {
             "onerous_losses": col("onerous_losses"),
-            "loss_released": -col("loss_allocated"),
+            "loss_released": -col("loss_released"),
+            "investment_component": -col("loss_transferred"),
             "interest_unwind": col("loss_unwind"),
             "rate_change": col("loss_rate_change"),
         },
@@ -90,7 +91,7 @@ def analysis(roll: Roll, future_units: pl.DataFrame | None = None) -> pl.DataFra
             "ra_released": col("ra_released"),
             "csm_released": col("csm_released"),
             "acquisition_recovered": col("acquisition_recovered"),
-            "loss_component_allocated": -col("loss_allocated"),
+            "loss_component_allocated": -col("loss_released"),
             "premium_experience": col("premium_experience"),
         },
         "new_business": {
