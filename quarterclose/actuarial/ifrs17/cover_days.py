@@ -6,19 +6,23 @@ import polars as pl
 
 from quarterclose.actuarial.cover import COVER_END, INCEPTION, TERM_DAYS, typical_term_months
 from quarterclose.actuarial.ifrs17.earning import ONE_DAY
-from quarterclose.actuarial.periods import first_day, last_day
+from quarterclose.actuarial.periods import first_day, last_day, month_number
 from quarterclose.actuarial.triangles.grain import Grain
+from quarterclose.actuarial.triangles.triangle import VALUATION_MONTH
 
 DAY, EARNED, ORIGIN = pl.col("day"), pl.col("earned"), pl.col("origin_month")
 
 
 def exposure_by_day(
-    policies: pl.DataFrame, origins: pl.DataFrame, grain: Grain, as_of: date
+    policies: pl.DataFrame, exposure: pl.DataFrame, grain: Grain, as_of: date
 ) -> pl.DataFrame:
-    """`origin_month`, `day`, its expected claims (`earned`), and whether it `has_policies`.
+    """The gross `exposure` (`origin_month`, `month`, `earned`) by `day`, and `has_policies`.
 
-    An origin with none is taken as even: in its events, or for underwriting in its inceptions.
+    Each period's goes to its days as the policies' cover does. An origin with no policies is
+    taken as even: in its events, or for underwriting in its inceptions.
     """
+    periods = exposure.group_by("origin_month", "month").agg(whole=EARNED.sum())
+    origins = periods.select(ORIGIN.unique())
     ratio = pl.col("initial_loss_ratio")
     expected = pl.col("premium") * ratio.fill_null(ratio.median()).fill_null(1.0)
     terms = policies.select(INCEPTION, COVER_END, "term_start", daily=expected / TERM_DAYS)
@@ -32,12 +36,26 @@ def exposure_by_day(
             inception_date=DAY, term_start=DAY, cover_end=DAY.dt.offset_by(term) - ONE_DAY, daily=1
         )
     )
-    return pl.concat(
-        [
-            written.with_columns(has_policies=True),
-            _by_day(even, grain, as_of).with_columns(has_policies=False),
-        ]
-    ).sort("origin_month", "day")
+    days = [
+        written.with_columns(has_policies=True),
+        _by_day(even, grain, as_of).with_columns(has_policies=False),
+    ]
+    return (
+        pl.concat(days)
+        .sort("origin_month", "day")
+        .with_columns(own_month=month_number(DAY).cast(pl.Float64))
+        # A period's `month` is its middle.
+        .join_asof(
+            periods.sort("origin_month", "month"),
+            left_on="own_month",
+            right_on="month",
+            by="origin_month",
+            strategy="nearest",
+            check_sortedness=False,
+        )
+        .with_columns(EARNED * pl.col("whole") / EARNED.sum().over(ORIGIN, "month"))
+        .drop("own_month", "whole")
+    )
 
 
 def _by_day(terms: pl.DataFrame, grain: Grain, as_of: date) -> pl.DataFrame:
@@ -67,24 +85,25 @@ def _by_day(terms: pl.DataFrame, grain: Grain, as_of: date) -> pl.DataFrame:
     )
 
 
-def premium_by_day(cells: pl.DataFrame, exposure: pl.DataFrame) -> pl.DataFrame:
+def premium_by_day(
+    cells: pl.DataFrame, given: pl.DataFrame, exposure: pl.DataFrame
+) -> pl.DataFrame:
     """`origin_month`, `day` and `premium`, from the triangle, for the origins with no policies.
 
-    An origin's latest premium is what it has earned. If it rises on every diagonal until the
-    origin is complete, those say when it was earned. Otherwise it follows the exposure.
+    An origin's latest premium in `cells` is what it has earned. If the cells as `given` show it
+    rising on every diagonal until the origin is over, they say when. Else it follows the exposure.
     """
     premium, valued = pl.col("premium"), pl.col("valuation_date")
+    latest = cells.sort("lag").group_by(ORIGIN).agg(premium.drop_nulls().last())
     stated = (
-        cells.sort("origin_month", "valuation_date")
-        .select(ORIGIN, valued, premium.forward_fill().backward_fill().over(ORIGIN))
-        .with_columns(
-            rise=(premium - premium.shift(fill_value=0.0)).over(ORIGIN),
-            premium=premium.last().over(ORIGIN),
-        )
+        given.with_columns(valuation_date=last_day(VALUATION_MONTH))
+        .sort("origin_month", "valuation_date")
+        .select(ORIGIN, valued, rise=(premium - premium.shift(fill_value=0.0)).over(ORIGIN))
+        .join(latest, on="origin_month", maintain_order="left")
     )
     rise = pl.col("rise")
     weight = (
-        pl.when((rise > 0).all().over(ORIGIN))
+        pl.when((rise > 0).fill_null(False).all().over(ORIGIN))
         .then(rise * EARNED / EARNED.sum().over(ORIGIN, valued))
         .otherwise(EARNED)
     )

@@ -13,7 +13,7 @@ import polars as pl
 from quarterclose.actuarial.arrays import Floats
 from quarterclose.actuarial.ifrs17.incurred_claims import CELL, allocate_paid, allocation_key
 from quarterclose.actuarial.ifrs17.programme import Cover, Programme
-from quarterclose.actuarial.periods import first_days, month_number
+from quarterclose.actuarial.periods import first_days
 
 PAID = ["paid", "paid_before"]
 # Amounts closer than this differ only by rounding.
@@ -39,14 +39,12 @@ class Cession:
         self, claims: pl.DataFrame, exposure: pl.DataFrame, pattern: pl.DataFrame
     ) -> pl.DataFrame:
         """`CELL`, `PAID` and `reserve`, with the treaty's name as the `group_id`."""
-        by_month = (
+        by_span = (
             exposure.with_columns(group_id=self.programme.span_of(exposure["day"]).cast(pl.String))
-            .group_by(
-                "group_id", "origin_month", month=month_number(pl.col("day")), maintain_order=True
-            )
+            .group_by("group_id", "origin_month", "month", maintain_order=True)
             .agg(pl.col("earned").sum())
         )
-        key = allocation_key(by_month, pattern, self.as_of, self.opening)
+        key = allocation_key(by_span, pattern, self.as_of, self.opening)
         known = claims.select(
             "origin_month",
             *PAID,

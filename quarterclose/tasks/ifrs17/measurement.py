@@ -10,7 +10,7 @@ from quarterclose.actuarial.curves import Curve
 from quarterclose.actuarial.ifrs17 import groups
 from quarterclose.actuarial.ifrs17 import incurred_claims as lic
 from quarterclose.actuarial.ifrs17.before_cover import coverage_ahead
-from quarterclose.actuarial.ifrs17.cover_days import exposure_by_day
+from quarterclose.actuarial.ifrs17.cover_days import exposure_by_day, premium_by_day
 from quarterclose.actuarial.ifrs17.earning import Earning
 from quarterclose.actuarial.ifrs17.engine.premium_allocation import onerous_test
 from quarterclose.actuarial.ifrs17.future_cover import Outlook, time_of
@@ -51,6 +51,7 @@ class Basis:
     year_end: int
     actual_cash: bool
     has_prior: bool
+    resumes: bool
 
 
 @step_task("measure{scope.suffix}")
@@ -83,6 +84,8 @@ def measure(
         tables |= {name: reserved.table(name) for name in ("cash_flows", "payment_pattern")}
         tables["risk"] = risk.table("risk_rates", segment)
     treaties, treaty_rates = treaties_of(settings, segment, scope.as_of), {}
+    if treaties:
+        tables["cells"] = known.table("cells", segment)
     if any(each.currency for each in treaties):
         treaty_rates = exchange_rates(
             settings, segment, treaties, known.table("rate_history").read(), scope.as_of
@@ -100,6 +103,7 @@ def measure(
         settings.book.year_end,
         known.facts["has_receipts"],
         scope.own.reserving.expected_loss_ratio is not None,
+        start.resumes,
     )
     return scope.run("measure", _measure, basis=basis, is_opening=scope.opening, **tables)
 
@@ -176,6 +180,7 @@ def _measure(basis: Basis, is_opening: bool, **tables: pl.DataFrame) -> Output:
     }
     gross = _incurred(basis, tables, policies, contracts, curve, rate)
     held, treaty_notes = _held(basis, tables | gross, coverage, policies, losses, curve, rate)
+    del gross["exposure"]
     notes = _notes(basis, policies, "triangles" in tables, curve) + treaty_notes
     if not has_reserve and policy.risk_percentage is None and tested["unexpired_pv"].sum() > 0:
         message = (
@@ -207,7 +212,9 @@ def _incurred(
     curve: Curve,
     rate: float,
 ) -> dict[str, pl.DataFrame]:
+    """Incurred claims, their cash flows, and the `exposure` by which they were shared."""
     incurred, flows = lic.INCURRED.to_frame(), lic.CASH_FLOWS.to_frame()
+    exposure = pl.DataFrame()
     if "triangles" in tables:
         cells, profile = tables["triangles"], tables["event_profile"]["share"].to_numpy()
         origins, grain = _paid_by_origin(cells, basis.opens), grain_of_cells(cells, basis.origin)
@@ -222,7 +229,7 @@ def _incurred(
         )
         paid = lic.allocate_paid(origins, tables["claims"], contracts, key, basis.opens)
         incurred = lic.measure_incurred(origins, paid, flows, curve, basis.as_of, rate)
-    return {"incurred_claims": incurred, "claims_cash_flows": flows}
+    return {"incurred_claims": incurred, "claims_cash_flows": flows, "exposure": exposure}
 
 
 def _held(
@@ -251,12 +258,13 @@ def _held(
     if "triangles" in tables:
         cells = tables["triangles"]
         origins, grain = _paid_by_origin(cells, basis.opens), grain_of_cells(cells, basis.origin)
-        exposure = exposure_by_day(policies, origins, grain, basis.as_of)
+        exposure = exposure_by_day(policies, tables["exposure"], grain, basis.as_of)
         gross = tables["incurred_claims"], tables["claims_cash_flows"]
         paid, flows = ceding.claims_ceded(origins, *gross, exposure, tables["payment_pattern"])
         ceded = lic.measure_incurred(origins, paid, flows, curve, basis.as_of, -rate)
         held |= {"ceded_claims": ceded, "ceded_cash_flows": flows}
-        premiums = ceding.triangle_premiums(cells, exposure, premiums)
+        days = premium_by_day(cells, tables["cells"], exposure)
+        premiums = ceding.triangle_premiums(days, exposure, premiums, basis.resumes)
         notes += free_recovery_notes(ceded, exposure, premiums)
     held |= {
         "ceded_coverage": ceding.premium(premiums),

@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from quarterclose.actuarial.cover import CONTRACT, COVER_END
-from quarterclose.actuarial.ifrs17.cover_days import premium_by_day
 from quarterclose.actuarial.ifrs17.incurred_claims import CASH_FLOWS
 from quarterclose.actuarial.ifrs17.programme import Cover, Programme
 from quarterclose.actuarial.ifrs17.reinsurance import Cession, ceded_cash_flows
@@ -58,24 +57,31 @@ class Ceding:
         return pl.DataFrame(rows, schema, orient="row")
 
     def triangle_premiums(
-        self, cells: pl.DataFrame, exposure: pl.DataFrame, booked: pl.DataFrame
+        self, days: pl.DataFrame, exposure: pl.DataFrame, booked: pl.DataFrame, resumes: bool
     ) -> pl.DataFrame:
-        """`CEDED_PREMIUMS`. An origin that has no premium any more keeps what was `booked`."""
-        days, ceded = premium_by_day(cells, exposure), pl.col("premium") * pl.col("share")
+        """`CEDED_PREMIUMS`, from the premium of the `days` and what the last close `booked`.
+
+        An origin that has no premium any more keeps what was booked. One that is still earning
+        earned the change in this period, unless the close `resumes` a year to date.
+        """
+        ceded, opening = pl.col("premium") * pl.col("share"), self.coverage.opening
         stated = (
             days.with_columns(self.programme.span_of(days["day"]))
             .join(self._premium_shares, on="span", maintain_order="left")
             .group_by("group_id", "origin_month")
             .agg(
                 premium=ceded.sum(),
-                premium_before=ceded.filter(pl.col("day") <= self.coverage.opening).sum(),
+                premium_before=ceded.filter(pl.col("day") <= opening).sum(),
             )
         )
         gone = booked.join(days, on="origin_month", how="anti").join(
             exposure.filter("has_policies"), on="origin_month", how="anti"
         )
-        kept = gone.select(CEDED_PREMIUMS.names()).with_columns(premium_before="premium")
-        return pl.concat([stated, kept]).sort("group_id", "origin_month")
+        earning = booked.join(days.filter(pl.col("day") > opening), on="origin_month", how="semi")
+        key = ["group_id", "origin_month"]
+        if not resumes:
+            stated = stated.update(earning.drop("premium"), on=key)
+        return pl.concat([stated, gone]).sort(key)
 
     def premium(self, of_triangles: pl.DataFrame) -> pl.DataFrame:
         """`COVERAGE`. Premium is paid as it is allocated, so no asset is left of it."""
