@@ -83,5 +83,7 @@ def require_known_segments(settings: Settings, segments: list[str]) -> None:
     for place, name in named.items():
         if name not in segments:
             raise InputError(
-                f"{place}: the data has no such segment. {did_you_mean(name, segments)}"
+                f"{place}: the data has no such segment. {did_you_mean(name, segments)} "
+                "A renamed segment goes by its new name here; if the close does not recognise it, "
+                "give both names in ledger.renamed_segments."
             )

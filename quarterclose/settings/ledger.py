@@ -37,6 +37,8 @@ class Adjustment(Section):
 
 class Ledger(Section):
     opening: Literal["first_adoption", "change_of_system"] = "first_adoption"
+    renamed_segments: dict[str, Text] = Field(default_factory=dict)
+    purged_segments: list[Text] = Field(default_factory=list)
     accounts: dict[str, Text | int] = Field(default_factory=dict)
     portfolio_accounts: dict[str, dict[str, Text | int]] = Field(default_factory=dict)
     adjustments: list[Adjustment] = Field(default_factory=list)

@@ -40,6 +40,8 @@ ROLLED_CARRIED = [
     *STATE,
     "locked_curves",
     "locked_shares",
+    "purged",
+    "purged_payments",
     "external_recognised",
     "year_to_date",
     *LIFE_ROLLED,

@@ -41,6 +41,7 @@ def journal(
     tables = {
         **{name: _stacked(rolled, name) for name in ROLLED},
         **{name: _stacked(measured, name) for name in ("incurred_claims", "remaining_coverage")},
+        "purged_cash": _stacked(rolled, "purged_cash"),
         "reserve_summary": _stacked(reserved, "reserve_summary"),
         "reconciliation": checked.table("reconciliation"),
         "used": known.table("used"),
@@ -219,10 +220,13 @@ def _cash_controls(
     # A triangle's total also falls when an origin leaves it, which is no cash.
     listed = groups.filter(~pl.col("segment").is_in(rolling))
     if "previous_source_totals" in tables and listed.height:
+        purged = tables.get("purged_cash", tables["totals"].clear())
         yield controls.cash_agrees(
             "Cash in the journal, with catch-ups, is the source's change since the last close",
             entries,
-            source_less(tables["previous_source_totals"]),
+            source_less(
+                tables["previous_source_totals"], purged.with_columns(-pl.exclude("segment"))
+            ),
             listed,
             unit,
         )

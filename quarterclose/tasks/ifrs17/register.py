@@ -20,9 +20,12 @@ def require_same_footing(tables: Tables, oci: bool, currency: str | None) -> Non
 
 
 def segment_groups(
-    now: Tables, then: Tables, portfolio: str, oci: bool, currency: str | None
+    now: Tables, then: Tables, portfolio: str, oci: bool, currency: str | None, in_data: bool
 ) -> pl.DataFrame:
-    """Every group there is or has been. One with no contracts holds unallocated claims."""
+    """Every group there is or has been. One with no contracts holds unallocated claims.
+
+    A segment that is no longer `in_data` has nothing to cede, and needs no treaty.
+    """
     require_same_footing(now, oci, currency)
     described = ["group_id", "cohort", "profitability", "model"]
     sides = {
@@ -51,10 +54,11 @@ def segment_groups(
         .sort("group_id")
     )
     without_treaty = groups.filter("held").join(now["ceded_coverage"], on="group_id", how="anti")
-    if gone := listing(without_treaty["group_id"]):
+    if in_data and (gone := listing(without_treaty["group_id"])):
         raise InputError(
             f"The treaty of {gone} is no longer in the settings, which would reverse all "
-            "its entries. Put it back, even if it has expired."
+            "its entries. Put it back, even if it has expired. If the segment has a new name, "
+            "the treaty takes that name."
         )
     return groups
 

@@ -21,6 +21,7 @@ from quarterclose.actuarial.periods import month_number
 from quarterclose.errors import listing
 from quarterclose.settings.ifrs17 import Measurement
 from quarterclose.tasks.ifrs17.carrying import STATE, VALUED, Start, year_tables
+from quarterclose.tasks.ifrs17.keeping import Keeping, purge_tables
 from quarterclose.tasks.ifrs17.locking import Locks, LockTerms
 from quarterclose.tasks.ifrs17.register import Tables, segment_groups, stated_balances
 from quarterclose.tasks.steps import Scope, Step, step_task
@@ -44,6 +45,8 @@ class Basis:
     decimals: int
     rolling: bool
     year_goes_on: bool
+    resumes: bool
+    in_data: bool
 
 
 @step_task("roll forward{scope.suffix}")
@@ -55,7 +58,7 @@ def roll_forward(
     tables = {name: closing.table(name) for name in CLOSING}
     tables |= {f"recognised_{name}": (unshocked or closing).table(name) for name in RECOGNISED}
     tables |= start.tables(segment, [*VALUED, *STATE, "coverage_flows"])
-    tables |= start.year_so_far(segment)
+    tables |= start.year_so_far(segment) | purge_tables(start, segment)
     tables |= start.latest(segment, "exchange_rate", "groups", "locked_curves")
     if not start.is_published:
         tables["stated"] = known.table("opening_balances")
@@ -74,6 +77,8 @@ def roll_forward(
         settings.book.decimals,
         segment in known.facts["with_triangles"],
         settings.year_goes_on(scope.as_of),
+        start.resumes,
+        segment in known.facts["segments"],
     )
     return scope.run("roll forward", _roll_forward, basis=basis, terms=terms, **tables)
 
@@ -89,9 +94,16 @@ def _roll_forward(basis: Basis, terms: LockTerms, **tables: pl.DataFrame) -> Out
         for name in ("discount_curve", "remaining_coverage", "incurred_claims")
     ):
         then["discount_curve"] = tables["recognised_discount_curve"]
+    kept = Keeping(basis.segment, tables, then, basis.opens, basis.resumes, terms.year_end)
+    then = kept.then
     opening, closing = _valuation(basis.opens, then), _valuation(basis.as_of, tables)
     groups = segment_groups(
-        tables, then, basis.policy.portfolio or basis.segment, basis.policy.oci, basis.currency
+        tables,
+        then,
+        basis.policy.portfolio or basis.segment,
+        basis.policy.oci,
+        basis.currency,
+        basis.in_data,
     )
     stated = stated_balances(basis.segment, tables, groups)
     experience = actual_vs_expected(*(_issued(each, groups) for each in (opening, closing)))
@@ -150,8 +162,11 @@ def _roll_forward(basis: Basis, terms: LockTerms, **tables: pl.DataFrame) -> Out
         Rates(previous[0] if len(previous) else final, average, final),
         basis.decimals,
     )
-    position = closing.incurred.group_by("group_id", "origin_month").agg(
-        pl.col(POSITION).sum() * final
+    purged = kept.results.get("purged_payments", closing.incurred.clear())
+    position = (
+        pl.concat([closing.incurred, purged], how="diagonal")
+        .group_by("group_id", "origin_month")
+        .agg(pl.col(POSITION).sum() * final)
     )
     results |= {
         "groups": groups,
@@ -161,13 +176,15 @@ def _roll_forward(basis: Basis, terms: LockTerms, **tables: pl.DataFrame) -> Out
         "general_flows": state.flows,
         "locked_curves": locked,
         **shares,
+        **kept.results,
     }
     if basis.year_goes_on:
         then["contracts"] = then["contracts"].filter(model="gmm")
         began = {name: then[name] for name in [*VALUED, *STATE, *shares]}
         results |= year_tables(basis.opens, began, whole)
     return Output(
-        results, notes + locks.notes + _catch_ups(results["movements"], held, basis.opens)
+        results,
+        notes + kept.notes + locks.notes + _catch_ups(results["movements"], held, basis.opens),
     )
 
 

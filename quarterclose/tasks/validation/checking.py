@@ -18,7 +18,7 @@ from quarterclose.tasks.validation.control_totals import control_total_rules
 from quarterclose.tasks.validation.findings import PLACE, collect, set_aside, without
 from quarterclose.tasks.validation.opening_rules import rows_in_use
 from quarterclose.tasks.validation.parts import part_digests
-from quarterclose.tasks.validation.rules import ACCOUNTING
+from quarterclose.tasks.validation.rules import ACCOUNTING, Treatment
 from quarterclose.tasks.validation.triangle_rules import triangle_rules
 from quarterclose.warehouse.store import Output, Stack
 
@@ -145,6 +145,9 @@ def _check_rows(
         terms = policies.select(*CONTRACT, "segment").unique(CONTRACT)
         linked = link_receipts(accounting["receipts"], policies).join(terms, on=CONTRACT)
         usable["receipts"] = altered["receipts_rows"] = linked.sort(pl.all())
+    vanished = Treatment.of("policies", "vanished", settings)
+    if vanished.action == "warn" or vanished.has_tolerance:
+        altered["policy_terms"] = rows["policies"].select(CONTRACT)
     strays = claims.filter(pl.col("segment") != pl.col("policy_segment"))
     # The policies that another segment's claims are tied to, under that segment.
     stray_terms = (

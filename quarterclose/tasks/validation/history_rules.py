@@ -9,6 +9,9 @@ from quarterclose.tasks.validation.activity import CELL
 from quarterclose.tasks.validation.findings import about_file
 from quarterclose.tasks.validation.row_rules import Faults
 
+# Ids that the reader made up from row numbers mean nothing in another extract.
+MADE_UP_ID = pl.col("id").str.contains(r"#\d+:\d+$")
+
 
 def history_rule(before: pl.DataFrame, now: pl.DataFrame, opens: date) -> Faults:
     """One input's amounts in closed periods, by segment and quarter."""
@@ -43,10 +46,7 @@ def history_rule(before: pl.DataFrame, now: pl.DataFrame, opens: date) -> Faults
 
 def vanished_records(noun: str, before: pl.DataFrame, now: pl.Series) -> Faults:
     """Claims or policies (`id`, `amount`) that the previous close held and no row now names."""
-    # Ids that the reader made up from row numbers mean nothing in another extract.
-    gone = before.filter(
-        ~pl.col("id").is_in(now.implode()), ~pl.col("id").str.contains(r"#\d+:\d+$")
-    )
+    gone = before.filter(~pl.col("id").is_in(now.implode()), ~MADE_UP_ID)
     message = f"{noun} {{}}, of {{}} at the last close, is gone"
     amount = pl.col("amount").round(2)
     yield about_file(
@@ -61,6 +61,8 @@ def vanished_segments(before: pl.DataFrame, now: pl.Series) -> Faults:
         .unique()
         .sort("segment")
     )
-    yield about_file(
-        "vanished", gone, "segment {} is gone; its balances would be released", "segment"
+    message = (
+        "segment {} is gone, so its balances would be released; if it has a new name, give that "
+        "in ledger.renamed_segments"
     )
+    yield about_file("vanished", gone, message, "segment")
