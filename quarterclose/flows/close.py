@@ -18,6 +18,7 @@ from quarterclose.flows.period import value_period
 from quarterclose.flows.preflight import preflight, require_known_segments
 from quarterclose.flows.scenarios import submit_scenarios
 from quarterclose.flows.schedule import closing_months, valuation_date, when_ready
+from quarterclose.flows.upgrade import upgrade_notes
 from quarterclose.tasks.ingestion.corrections.file import NAME, find_corrections
 from quarterclose.tasks.ingestion.discovery import Found, unread_files
 from quarterclose.tasks.ingestion.task import Extract, ingest
@@ -113,9 +114,12 @@ def _close(attempt: Closing, found: dict[str, Found], here: Here) -> None:
         posted = submit_scenarios(attempt, steps, attempt.scenarios, [posted])
 
     steps = attempt.steps()
+    notes = upgrade_notes(
+        scope.book, attempt.opening_run, earlier.published.run if earlier else None
+    )
     attempt.reached(0.9, "Writing the pack")
     read = found | ({NAME: listed} if listed else {})
-    notes = unread_files(scope.book, read) + run_notes(attempt)
+    notes += unread_files(scope.book, read) + run_notes(attempt)
     # Quoted, or the UI would draw an arrow from every step to the report.
     arguments = (attempt.folder, attempt.manifest(steps), quote(steps), notes, quote(earlier))
     with here:  # Only the holder of the book's lock may publish.

@@ -14,6 +14,7 @@ from quarterclose.actuarial.periods import months_before, quarter_label
 from quarterclose.errors import DataError, InputError
 from quarterclose.flows.attempt import Attempt
 from quarterclose.settings.scenarios import Scenario
+from quarterclose.tasks.audit.revisions import REVISION
 from quarterclose.tasks.audit.tables import Earlier
 from quarterclose.tasks.ifrs17.opening import Published, opening_run
 from quarterclose.tasks.monitoring import if_heard
@@ -92,6 +93,7 @@ class Closing(Attempt):
             "expectations": self.scope.book.expectation_digests(),
             **settings_record(settings),
             "promotions": len(Registry(self.scope.book).promotions()),
+            "methods_revision": REVISION,
             "code_version": code_version(),
             "libraries": library_versions(),
         }

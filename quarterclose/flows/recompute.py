@@ -1,12 +1,12 @@
 """Compute a run again from its stored inputs alone, and compare the results."""
 
-from collections.abc import Iterator
-
 import polars as pl
 
+from quarterclose.errors import QuartercloseError
 from quarterclose.flows.attempt import Attempt
 from quarterclose.flows.revalue import Basis, revalue_steps
 from quarterclose.flows.scenarios import submit_scenarios
+from quarterclose.flows.upgrade import Moves, reasons
 from quarterclose.tasks.audit.agreement import disagreement
 from quarterclose.tasks.ifrs17.opening import Published
 from quarterclose.tasks.reporting.results import result_tables
@@ -30,17 +30,38 @@ UNCOMPARED = {
     "restatement_journal",
 }
 JUDGED = {"validation", "findings", "rejected_rows"}
+OTHER_CODE = "no file is altered, but the code or its libraries have changed since this run."
 
 
-def disagreements(book: Book, run: Run) -> Iterator[str]:
+def disagreements(book: Book, run: Run) -> list[str]:
+    """For a run that other code made, the first says so, with the figures that move."""
     published, skipped = Published.of(run), set(UNCOMPARED)
-    if run.manifest["code_version"] != code_version():
-        progress.warning("Run %s was made by another release, whose results may differ.", run.id)
     if run.manifest.get("expectations", {}) != book.expectation_digests():
         progress.warning("The book's expectations have changed, so validation is not compared.")
         skipped |= JUDGED
+    if run.manifest["code_version"] == code_version():
+        return _recompute(book, published, skipped)[1]
+
+    progress.warning("Run %s was made by another release, whose results may differ.", run.id)
+    try:
+        # Each release has its own data rules and controls.
+        headline, faults = _recompute(book, published, skipped | JUDGED | {"controls"})
+    except QuartercloseError as error:
+        return [f"{OTHER_CODE} This release cannot value it: {error}"]
+    if not faults:
+        return []
+    moves = Moves(published, headline)
+    if figures := moves.described(moves.rows.height):
+        return [f"{OTHER_CODE} It now moves: {figures}. {reasons(moves.corrections())}", *faults]
+    return [f"{OTHER_CODE} No segment's booked balances move.", *faults]
+
+
+def _recompute(
+    book: Book, published: Published, skipped: set[str]
+) -> tuple[pl.DataFrame, list[str]]:
+    """The headline, and how each table differs from the published one."""
     with book.scratch(reuse=False) as scratch:
-        basis = Basis.of(book, run)
+        basis = Basis.of(book, published.run)
         steps = revalue_steps(scratch, basis, in_line=True, checked=False)
         if "scenarios" in published.tables:
             attempt = Attempt(Scope(scratch, basis.settings, basis.as_of), in_line=True)
@@ -51,11 +72,13 @@ def disagreements(book: Book, run: Run) -> Iterator[str]:
         # Through DuckDB, so that both sides have the types that it stores.
         database = (scratch.scratch_store or book.store) / DATABASE
         write_tables(database, tables)
+        faults = []
         for name in sorted(published.tables - skipped):
             if name not in tables:
-                yield f"recomputed, there is no table {name}"
+                faults.append(f"recomputed, there is no table {name}")
             elif how := disagreement(_compared(published, name), read_table(database, name)):
-                yield f"recomputed, table {name} {how}"
+                faults.append(f"recomputed, table {name} {how}")
+    return tables["headline"], faults
 
 
 def _compared(published: Published, name: str) -> pl.DataFrame:

@@ -238,7 +238,9 @@ def test_a_rerun_is_recomputed_and_another_release_is_a_cause_of_its_own(correct
     assert totals(bridge, "cause", "amount") == {"code or library version": 7, "data": 0}
     # From an empty store, every table is the rerun's but for the one changed above.
     assert quarterclose.verify(book, run.name, recompute=True)["fault"].to_list() == [
-        "recomputed, table headline differs in reserve"
+        "no file is altered, but the code or its libraries have changed since this run. "
+        "No segment's booked balances move.",
+        "recomputed, table headline differs in reserve",
     ]
 
 

@@ -14,23 +14,26 @@ FIGURE = ["segment", "figure"]
 UNEXPLAINED = "unexplained: nothing that a run records has changed"
 
 
-def _long(headline: pl.DataFrame, name: str) -> pl.DataFrame:
-    figures = [each for each in BRIDGED if each in headline.columns]
-    return headline.unpivot(figures, index="segment", variable_name="figure", value_name=name)
+def _long(headline: pl.DataFrame, figures: list[str], name: str) -> pl.DataFrame:
+    held = [each for each in figures if each in headline.columns]
+    return headline.unpivot(held, index="segment", variable_name="figure", value_name=name)
 
 
-def in_order(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.sort(pl.col("figure").cast(pl.Enum(BRIDGED)), "segment", maintain_order=True)
+def in_order(rows: pl.DataFrame, figures: list[str] = BRIDGED) -> pl.DataFrame:
+    return rows.sort(pl.col("figure").cast(pl.Enum(figures)), "segment", maintain_order=True)
 
 
-def side_by_side(before: pl.DataFrame, after: pl.DataFrame) -> pl.DataFrame:
+def side_by_side(
+    before: pl.DataFrame, after: pl.DataFrame, figures: list[str] = BRIDGED
+) -> pl.DataFrame:
     """`segment`, `figure`, `before`, `after` and `change`, where either headline measures it."""
     old, new = pl.col("before"), pl.col("after")
-    both = _long(before, "before").join(
-        _long(after, "after"), on=FIGURE, how="full", coalesce=True, nulls_equal=True
+    both = _long(before, figures, "before").join(
+        _long(after, figures, "after"), on=FIGURE, how="full", coalesce=True, nulls_equal=True
     )
     change = (new.fill_null(0.0) - old.fill_null(0.0)).round(6) + 0.0
-    return in_order(both.filter(old.is_not_null() | new.is_not_null()).with_columns(change=change))
+    measured = both.filter(old.is_not_null() | new.is_not_null())
+    return in_order(measured.with_columns(change=change), figures)
 
 
 def moved(before: pl.DataFrame, after: pl.DataFrame, cause: str) -> pl.DataFrame:

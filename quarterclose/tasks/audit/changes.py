@@ -15,6 +15,7 @@ from quarterclose.tasks.audit.causes import (
     setting_cause,
 )
 from quarterclose.tasks.audit.record_changes import COUNTS, RECORDS, RecordChanges
+from quarterclose.tasks.audit.revisions import revision_of
 from quarterclose.tasks.audit.setting_changes import setting_changes, shown
 from quarterclose.tasks.steps import Step
 from quarterclose.warehouse.book import Book
@@ -92,6 +93,9 @@ class Changes:
             yield SELECTIONS, "models", "promotions", None, *map(str, self.promotions)
         if before["opening_run"] != after["opening_run"]:
             yield OPENING, "opening", "run", None, before["opening_run"], after["opening_run"]
+        if revision_of(before) != revision_of(after):
+            revisions = (str(revision_of(each)) for each in (before, after))
+            yield CODE, "version", "methods revision", None, *revisions
         if before["code_version"] != after["code_version"]:
             versions = (each["code_version"][:12] for each in (before, after))
             yield CODE, "version", "code", None, *versions

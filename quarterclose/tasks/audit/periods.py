@@ -8,7 +8,9 @@ from quarterclose.actuarial.ifrs17.accounts import IS_HELD, KIND
 from quarterclose.actuarial.ifrs17.subledger import describe
 from quarterclose.tasks.audit.bridge import BRIDGE, FIGURE, in_order
 from quarterclose.tasks.audit.causes import OPENING
+from quarterclose.tasks.audit.revisions import CORRECTED
 from quarterclose.tasks.ifrs17.opening import Published
+from quarterclose.tasks.steps import progress
 from quarterclose.warehouse.runs import Catalogue, Run
 
 # The headline's parts of the result, and the sign with which each enters it.
@@ -23,6 +25,11 @@ def across_periods(catalogue: Catalogue, earlier: Run, later: Run) -> pl.DataFra
         run := catalogue.find(opening)
     ).as_of > earlier.as_of:
         chain.insert(0, Published.of(run))
+    for published in chain:
+        # The journal has no step of its own for a corrected method, so repeat what the close said.
+        said = published.read("notes")["message"]
+        for message in said.filter(said.str.starts_with(CORRECTED)):
+            progress.warning("Run %s: %s", published.run.id, message)
     first = Published.of(earlier)
     parts = [*_reserve(first, chain[-1]), *_balances(first, chain), *_result(first, chain[-1])]
     rows = pl.concat(
