@@ -91,7 +91,7 @@ def verify(
         ]
         if faults["fault"].is_in(["altered", "missing"]).all():
             raise DataError("These files are altered or missing. Restore them:", "\n".join(lines))
-        raise DataError("The stored inputs do not give the published results:", "\n".join(lines))
+        raise DataError("Recomputing does not give the published results:", "\n".join(lines))
     print("Every file is as it was written.")
     if recompute:
         print(

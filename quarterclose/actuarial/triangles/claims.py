@@ -178,6 +178,7 @@ def cumulate(increments: pl.DataFrame, first_month: int, as_of: date, grain: Gra
         }
     ).with_columns(lag=pl.int_ranges(1, pl.col("lags") + 1))
     given = [name for name in SUMMED if increments[name].is_not_null().any() or name == "paid"]
+    given += ["incurred"] * increments.is_empty()
     schema = pl.Schema([*CELLS.items(), *((name, pl.Float64) for name in LAYERS)])
     return (
         grid.explode("lag")

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
+from functools import lru_cache
 
 from quarterclose.errors import InputError, did_you_mean, listing
 from quarterclose.tasks.ingestion.request import Request
@@ -13,6 +14,7 @@ SEARCHED_ROWS = 100
 Cells = Sequence[str | None]
 
 
+@lru_cache(4096)
 def normalise(header: str) -> str:
     """`Loss Date`, `LOSS-DATE` and `LossDate` are all `lossdate`."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", header).casefold())

@@ -29,6 +29,7 @@ def matters(close: Close, adequacy: list[Row]) -> list[Matter]:
     reviews = [
         ("Earlier claims were revised, against their opening value", _revisions, "reserving"),
         ("Segments that made a loss", _losses, "statements"),
+        ("Ultimate claims exceed premium", _above_premium, "reserving"),
         ("The loss component rose", _onerous, "underwriting"),
         ("A method is over a standard error from the selection", _disagreements, "reserving"),
         ("The selected method missed the held-out payments", _misses, "reserving"),
@@ -97,6 +98,13 @@ def _losses(close: Close) -> Iterator[str]:
             yield f"{name} {number(result)}{' before finance' * (name in life)}"
 
 
+def _above_premium(close: Close) -> Iterator[str]:
+    ratios = {row["segment"]: row["loss_ratio"] or 0 for row in close.rows("reserve_summary")}
+    for segment in close.largest(ratios):
+        if ratios[segment] > 1:
+            yield f"{segment} {number(ratios[segment], 'percent')}"
+
+
 def _onerous(close: Close) -> Iterator[str]:
     rise, is_loss = pl.col("closing") - pl.col("opening"), pl.col("component") == "loss_component"
     rises = _sums(close, "balances", rise, is_loss)
@@ -112,7 +120,8 @@ def _disagreements(close: Close) -> Iterator[str]:
         held, error = summaries[segment]["reserve"], summaries[segment]["std_error"]
         gaps = {method: reserve - held for method, reserve in methods[segment].items()}
         furthest = max(gaps, key=lambda method: abs(gaps[method]), default=None)
-        if furthest and error and abs(gaps[furthest]) > error:
+        # With nothing paid, the methods that develop payments have no opinion.
+        if furthest and error and summaries[segment]["paid"] and abs(gaps[furthest]) > error:
             gap = number(gaps[furthest], "change")
             yield f"{close.named(segment)} ({label(furthest)} {gap})"
 

@@ -30,6 +30,7 @@ FIGURES = {
     "oci": "Other comprehensive income",
 }
 NEED_POLICIES = ["lrc", "loss_component", "revenue", "result"]
+SOURCES = ["remaining_coverage", "reserve_summary"]
 EXPENSE_STEPS = ["current_service", "expenses_paid"]
 NEED_CLAIMS = ["reserve", "lic_pv", "lic_ra", "result"]
 
@@ -54,6 +55,11 @@ def headline(tables: dict[str, pl.DataFrame], as_of: date) -> pl.DataFrame:
     # An adjustment to a portfolio of several segments has no segment, and counts in the total.
     has_policies = segment.is_null() | _measured(tables, "remaining_coverage", "lrc")
     has_claims = segment.is_null() | _measured(tables, "reserve_summary", "lic_pv")
+    # A segment that has left the data lacks nothing that the others have.
+    in_data = [tables[name]["segment"] for name in SOURCES if name in tables]
+    is_live = segment.is_in(pl.concat([figures["segment"].clear(), *in_data]).implode())
+    has_policies |= ~is_live & (has_policies & is_live).any()
+    has_claims |= ~is_live & (has_claims & is_live).any()
     figures = (
         figures.with_columns(pl.when(has_policies).then(pl.col(NEED_POLICIES)))
         .with_columns(pl.when(has_claims).then(pl.col(NEED_CLAIMS)))

@@ -6,17 +6,18 @@ import polars as pl
 
 from quarterclose.errors import InputError
 from quarterclose.settings.scenarios import Scenario
+from quarterclose.tasks.audit.revisions import REVISION, revision_of
 from quarterclose.tasks.ifrs17.opening import Published
 from quarterclose.tasks.reporting.page import write_page
 from quarterclose.tasks.reporting.results import note_table
 from quarterclose.tasks.reporting.workbook import write_workbook
 from quarterclose.tasks.scenarios.settings import BASE
-from quarterclose.tasks.steps import Step
+from quarterclose.tasks.steps import Step, progress
 from quarterclose.warehouse.book import Book
 from quarterclose.warehouse.database import read_tables, write_tables
 from quarterclose.warehouse.files import sha256, staged, write_sealed
 from quarterclose.warehouse.runs import MANIFEST, Run, now
-from quarterclose.warehouse.store import code_version
+from quarterclose.warehouse.store import Note, code_version
 
 STUDY = "scenarios.duckdb"
 AS_CLOSED = {
@@ -33,8 +34,9 @@ def write_study(book: Book, run: Run, chosen: dict[str, Scenario], compared: Ste
     Published.of(run)
     own = {name: compared.table(name).read() for name in sorted(compared.tables)}
     tables = read_tables(run.database)
-    _require_same_base(own["scenarios"], tables["headline"], run)
-    notes = pl.concat([tables["notes"], note_table([compared], [])]).unique(maintain_order=True)
+    warnings = note_table([], _check_base(own["scenarios"], tables["headline"], run))
+    notes = pl.concat([warnings, tables["notes"], note_table([compared], [])])
+    notes = notes.unique(maintain_order=True)
     earlier = [path.name.rpartition("-")[2] for path in book.scenarios.glob(f"{run.id}-*")]
     number = 1 + max((int(each) for each in earlier if each.isdigit()), default=0)
     folder = book.scenarios / f"{run.id}-{number}"
@@ -58,15 +60,21 @@ def write_study(book: Book, run: Run, chosen: dict[str, Scenario], compared: Ste
     return folder
 
 
-def _require_same_base(scenarios: pl.DataFrame, headline: pl.DataFrame, run: Run) -> None:
+def _check_base(scenarios: pl.DataFrame, headline: pl.DataFrame, run: Run) -> list[Note]:
+    """Only a correction to the methods may part the scenarios' base from the run's figures."""
     whole = scenarios.filter(pl.col("segment").is_null(), scenario=BASE)
     for name, (figure, basis) in AS_CLOSED.items():
         if name not in headline.columns or (then := headline[name][0]) is None:
             continue
         now = whole.filter(figure=figure, basis=basis)["base"].item() or 0.0
         if abs(now - then) > max(0.005, 1e-12 * abs(then)):
-            raise InputError(
-                f"This release values run {run.id}'s {name} at {now:,.2f}, not {then:,.2f}, so its "
-                "scenarios would not start from the close. Close the period again, or use the "
-                "release that closed it."
-            )
+            moved = f"This release values run {run.id}'s {name} at {now:,.2f}, not {then:,.2f}"
+            if revision_of(run.manifest) >= REVISION:
+                raise InputError(
+                    f"{moved}, so its scenarios would not start from the close. Close the period "
+                    "again, or use the release that closed it."
+                )
+            message = f"{moved}, as methods have been corrected. The scenarios start from that."
+            progress.warning("%s", message)
+            return [Note("warning", message)]
+    return []

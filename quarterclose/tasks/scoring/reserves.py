@@ -112,8 +112,8 @@ def _notes(
         *ultimates_below_paid(prepared, settings),
         *stale_ultimates(prepared, settings, quarter_label(as_of), cover_months, period),
     ]
-    if result.fit.factors.size and result.fit.tail == 1 and (last := result.fit.factors[-1]) > 1.01:
-        warnings.append(f"The last factor is {last:.3f}, yet there is no tail.")
+    if result.fit.factors.size and result.fit.tail == 1 and result.fit.factors[-1] > 1.01:
+        warnings.append("The last factor is above 1.01, yet there is no tail.")
     if settings.method == "auto" == "".join(choices.weights) and (
         unused := settings.model_dump(include=CLASSIC, exclude_defaults=True)
     ):

@@ -77,8 +77,6 @@ def _build(basis: Basis, **tables: pl.DataFrame) -> Output:
             profile = claims_profile(tables["claims"], fine, profile, grain, as_of)
     notes: list[Note] = []
     if from_file:
-        if "premium_age" not in cells.columns:
-            cells = cells.with_columns(premium_age="age")
         cells, warnings = with_earned_premium(cells, profile, basis.premium)
         notes += [Note("warning", message) for message in warnings]
     earning = Earning(basis.earning_pattern)

@@ -44,6 +44,10 @@ def triangle_rules(
     yield flagged("negative_balance", rows, PAID < 0, "paid to date is {}", PAID)
 
     cells = rows.drop_nulls(["lag", "paid"]).sort(*ORIGIN, LAG)
+    case = pl.col("incurred") - PAID
+    below = (LAG.max().over(ORIGIN) == LAG) & (case < -1e-9 * PAID.abs())
+    message = "origin {} has less incurred than paid, so its case reserve is {}"
+    yield flagged("negative_balance", cells, below, message, "origin", case.round(2))
     same = START.eq(START.shift()) & pl.col("segment").eq(pl.col("segment").shift())
     skipped = same & (LAG.diff() > 1) & (LAG <= MOST_PERIODS)
     message = "origin {} has no paid amount between lags {} and {}"

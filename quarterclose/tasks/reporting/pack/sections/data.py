@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from quarterclose.errors import listing
 from quarterclose.tasks.reporting.close import Close, Row, grouped
 from quarterclose.tasks.reporting.pack.tables import badge
 from quarterclose.tasks.validation.rules import RULES
@@ -22,6 +23,10 @@ def context(close: Close) -> dict[str, Any]:
         findings = first.head(EXAMPLES).to_dicts()
     return {
         "controls": controls,
+        "plausibility": [
+            _plausibility(control, rows)
+            for control, rows in grouped(close.rows("plausibility"), "control").items()
+        ],
         "rules": rules,
         "broken": [row for row in rules if row["outcome"] != "passed"],
         "findings": findings,
@@ -31,6 +36,16 @@ def context(close: Close) -> dict[str, Any]:
             for source, own in grouped(close.rows("reconciliation"), "source").items()
             for measure in ("Rows", "Amount")
         ],
+    }
+
+
+def _plausibility(control: str, rows: list[Row]) -> Row:
+    raised = grouped([row for row in rows if row["outcome"] != "passed"], "segment")
+    return {
+        "control": control,
+        "checked": len(grouped(rows, "segment")),
+        "state": badge("Warning", "watch") if raised else badge("Holds", "good"),
+        "raised_by": listing(raised) if raised else None,
     }
 
 

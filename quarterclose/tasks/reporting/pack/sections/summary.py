@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Any
 
 from quarterclose.tasks.reporting import attention, comparison, views
-from quarterclose.tasks.reporting.close import Close, Row, difference
+from quarterclose.tasks.reporting.close import Close, Row, difference, grouped
 from quarterclose.tasks.reporting.headline import FIGURES
 from quarterclose.tasks.reporting.pack.movements import waterfall
 
@@ -65,7 +65,12 @@ def _checks(close: Close) -> dict[str, Any]:
     rows: Counter[str] = Counter()
     for row in close.rows("reconciliation"):
         rows[row["status"]] += row["rows"]
+    plausible = [
+        all(row["outcome"] == "passed" for row in own)
+        for own in grouped(close.rows("plausibility"), "control").values()
+    ]
     return {
+        "plausible": (sum(plausible), len(plausible)),
         "controls": (sum(row["passed"] for row in controls), len(controls)),
         "rules": (sum(row["outcome"] == "passed" for row in rules), len(rules)),
         "rows": rows,
