@@ -8,6 +8,7 @@ import polars as pl
 
 from quarterclose.actuarial.cover import FACTOR_PREFIX
 from quarterclose.actuarial.pricing.models import MODELS, Experience, Model, Options, Target, fit
+from quarterclose.actuarial.pricing.models.folds import keyed_by_content
 from quarterclose.api.files import Data, named, read_risks
 from quarterclose.errors import DataError, InputError, did_you_mean
 from quarterclose.tasks.ingestion.headers import factor_name
@@ -95,7 +96,6 @@ def price(
                 f"{named(train)} has no row with both {roles[actual]} and "
                 f"{roles[weight]} above zero."
             )
-        ids = (chosen["policy_id"].hash(seed) // 2).cast(pl.Int64).to_numpy() if policy else None
         days = (
             chosen["inception_date"].cast(pl.Int64).fill_null(strategy="min").to_numpy()
             if date
@@ -106,9 +106,9 @@ def price(
             aligned(chosen, numeric),
             chosen[actual].to_numpy(),
             chosen[weight].to_numpy(),
-            ids,
-            days,
+            day=days,
         )
+        experience = keyed_by_content(experience, chosen["policy_id"] if policy else None)
         log.debug("fitting %s", target)
         result = fit(model, experience, options)
         parts = ", ".join(

@@ -91,7 +91,9 @@ def develop_losses(
         .with_columns(cost=indexed_cost())
     )
     linked = claims.filter(pl.col("risk").is_in(exposure["risk"].unique().implode()))
-    costs = linked.filter(COST >= 0.01)["cost"]
+    # What is left of amounts that cancel, in any unit of money.
+    dust = 1e-9 * policies.select(pl.col("premium").abs().median().fill_null(0.0)).item()
+    costs = linked.filter(COST > dust)["cost"]
     late_total = (
         pl.concat(
             [
@@ -127,7 +129,8 @@ def develop_losses(
     nominal = pl.col("paid") + pl.col("case_reserve")
     # Each claim's movements are scaled to end at its indexed, capped cost.
     scale = pl.when(nominal > 0).then(pl.col("capped") / nominal).otherwise(1.0)
-    moved = development.join(
+    changes = development.filter(pl.col("incurred").abs() > dust)
+    moved = changes.join(
         linked.select("claim", "risk", "origin", scale=scale), on="claim", maintain_order="left"
     ).select(
         "risk",
@@ -152,7 +155,7 @@ def develop_losses(
     )
     # How much the mean size of a risk's claims has yet to grow.
     growth = (1 + divide(late_amount, known_amount)) / (1 + divide(late_count, known_count))
-    costly = linked.filter(COST >= 0.01)
+    costly = linked.filter(COST > dust)
     count = by_risk(linked, np.ones(linked.height))
     return Losses(
         risks.select(

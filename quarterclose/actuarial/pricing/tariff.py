@@ -9,6 +9,7 @@ import polars as pl
 from quarterclose.actuarial.arrays import Floats
 from quarterclose.actuarial.cover import FACTOR_PREFIX
 from quarterclose.actuarial.pricing.models import Experience, Model, Target, dump, load
+from quarterclose.actuarial.pricing.models.folds import keyed_by_content
 from quarterclose.actuarial.pricing.models.glm import BANDS
 from quarterclose.actuarial.pricing.models.model import Constant
 
@@ -32,8 +33,10 @@ def factors_of(risks: pl.DataFrame) -> pl.DataFrame:
     return bare if bare.width else pl.DataFrame(height=risks.height)
 
 
-def experience(target: Target, risks: pl.DataFrame, claims: pl.DataFrame, seed: int) -> Experience:
-    """One target's training rows, from the frames of `Losses`."""
+def experience(
+    target: Target, risks: pl.DataFrame, claims: pl.DataFrame, *, keyed: bool = True
+) -> Experience:
+    """One target's rows, from the frames of `Losses`. Only those to be fitted need be `keyed`."""
     if target == "severity":
         rows = risks[claims["risk"]].with_columns(actual=claims["amount"], weight=1.0)
     else:
@@ -45,12 +48,11 @@ def experience(target: Target, risks: pl.DataFrame, claims: pl.DataFrame, seed: 
         rows = risks.filter(pl.col("exposure") > 0).with_columns(
             actual=actual[target].cast(pl.Float64), weight="exposure"
         )
-    # A hash keeps a policy's renewals in one fold, and in the same one at every close.
-    policy = (rows["policy_id"].hash(seed) // 2).cast(pl.Int64).to_numpy()
     day = rows["term_start"].cast(pl.Int64).to_numpy()
-    return Experience(
-        target, factors_of(rows), rows["actual"].to_numpy(), rows["weight"].to_numpy(), policy, day
+    found = Experience(
+        target, factors_of(rows), rows["actual"].to_numpy(), rows["weight"].to_numpy(), day=day
     )
+    return keyed_by_content(found, rows["policy_id"]) if keyed else found
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from quarterclose.actuarial.cover import CONTRACT
 from quarterclose.actuarial.periods import months_before, years_after
 from quarterclose.actuarial.pricing.aggregate import aggregate_from_sample
 from quarterclose.actuarial.pricing.credibility import buhlmann_straub, experience_factor
+from quarterclose.actuarial.pricing.models.folds import content_order
 from quarterclose.actuarial.pricing.principles import class_rating, risk_adjusted_premium
 from quarterclose.actuarial.pricing.surrogate import surrogate_tree
 from quarterclose.actuarial.pricing.tariff import factors_of
@@ -73,8 +74,14 @@ def _underwrite(
     chosen.update(thresholds=tuple(settings.thresholds), seed=pricing.seed, most_rows=MOST_ROWS)
     # The reserve model must be able to tell an old policy from a recent one.
     age = contracts.select(years_after(pl.col("term_start"), as_of).alias("term start")).to_series()
+    # The study samples its rows, which must not depend on the policies' names.
+    amounts = contracts.select("exposure", "premium", "incurred", "reserve", "claim_count")
+    order = content_order([age, *factors.iter_columns(), *amounts.iter_columns()])
     result = study(
-        contracts, factors.with_columns(age), basis["future_inflation"][0], Options(**chosen)
+        contracts[order],
+        factors.with_columns(age)[order],
+        basis["future_inflation"][0],
+        Options(**chosen),
     )
 
     count = (contracts["exposure"] * contracts["frequency"]).to_numpy()
@@ -87,7 +94,7 @@ def _underwrite(
     )
     by_policy = (
         contracts.select(CONTRACT)
-        .hstack(result.indicators)
+        .hstack(result.indicators[np.argsort(order)])
         .with_columns(
             risk_adjusted_premium=loaded["risk_adjusted_premium"],
             experience_factor=_experience_factors(contracts, settings.experience_as_published),

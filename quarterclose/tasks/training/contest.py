@@ -38,7 +38,7 @@ def _compete(
     seed: int,
     utility_loss: float,
 ) -> Output:
-    rows = experience(target, risks, claim_sizes, seed)
+    rows = experience(target, risks, claim_sizes)
     # Another seed than the models' own folds, so that the test rows are not their first fold.
     test = holdout(rows, seed + 1)
     fitted = fit(model, rows.take(~test), options_for(risks, monotone, seed, "full"))

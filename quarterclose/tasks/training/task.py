@@ -66,7 +66,7 @@ def _train(
 ) -> Output:
     options = options_for(risks, monotone, seed, "quick")
     frequency, severity = (
-        fit("auto", experience(role, risks, claim_sizes, seed), options) for role in ROLES
+        fit("auto", experience(role, risks, claim_sizes), options) for role in ROLES
     )
     tariff = Tariff.balanced(frequency, severity, risks, basis["ultimate"][0], as_of, "this close")
     history = _history(risks, claim_sizes, basis)
@@ -158,7 +158,7 @@ def _describe(
     for role in ROLES:
         model, rows, named = (
             getattr(tariff, role),
-            experience(role, risks, claim_sizes, 0),
+            experience(role, risks, claim_sizes, keyed=False),
             pl.lit(role).alias("model"),
         )
         validation = getattr(model, "validation", None) or {model.name: None}

@@ -13,6 +13,52 @@ OUT_OF_TIME_CLAIMS = 300
 SINGLE_FOLD_ROWS = {"quick": 100_000, "full": 300_000}
 
 
+def content_order(columns: list[pl.Series]) -> Integers:
+    """The rows' order by these columns. Rounded, so that the noise of a sum breaks no tie."""
+    content = _comparable(columns)
+    return content.select(pl.arg_sort_by(content.columns)).to_series().to_numpy()
+
+
+def keyed_by_content(experience: Experience, ids: pl.Series | None) -> Experience:
+    """The rows sorted, and given `policy` keys, by what they hold. `ids` only says which rows
+    belong together, so no fit depends on a policy's name, a row's place or the unit of money.
+
+    A key is the policy's first day and its place among that day's policies, so it mostly stays the
+    same from one close to the next.
+    """
+    day = np.zeros(len(experience), np.int64) if experience.day is None else experience.day
+    columns = [pl.Series(day), *experience.factors.iter_columns()]
+    content = _comparable([*columns, pl.Series(experience.weight), pl.Series(experience.actual)])
+    order = content_order(content.get_columns())
+    rows = pl.DataFrame({"day": day[order]})
+    place = pl.col("day").cast(pl.Int64) * 2**32 + pl.int_range(pl.len()).over("day")
+    if ids is None or ids.is_unique().all():
+        keys = rows.select(place).to_series().to_numpy()
+    else:
+        kind = content[order].select(pl.struct(pl.all()).rle_id()).to_series().to_numpy()
+        policy = ids.gather(order).rank("dense").fill_null(0)
+        rows = rows.with_columns(policy=policy, kind=kind, mixed=_mixed(kind, 0) >> np.uint64(32))
+        # Policies whose first rows are alike are told apart by the rest.
+        policies = rows.group_by("policy").agg(pl.col("day", "kind").min(), pl.col("mixed").sum())
+        policies = policies.sort("kind", "mixed").with_columns(key=place)
+        keys = policy.replace_strict(policies["policy"], policies["key"]).to_numpy()
+        again = np.lexsort((keys, kind))
+        order, keys = order[again], keys[again]
+    return Experience(
+        experience.target,
+        experience.factors[order] if experience.factors.width else experience.factors,
+        experience.actual[order],
+        experience.weight[order],
+        keys,
+        None if experience.day is None else day[order],
+    )
+
+
+def _comparable(columns: list[pl.Series]) -> pl.DataFrame:
+    named = pl.DataFrame({str(index): column for index, column in enumerate(columns)})
+    return named.with_columns(pl.selectors.float().cast(pl.Float32))
+
+
 def holdout(experience: Experience, seed: int = 0) -> Mask:
     """True for the test rows, about a fifth, with each policy wholly in or out.
 
@@ -38,12 +84,17 @@ def validation_folds(experience: Experience, options: Options) -> list[Mask]:
 
 
 def _fold(experience: Experience, salt: int, count: int) -> Integers:
-    """SplitMix64's finaliser, so a row's fold depends on nothing but its own key."""
+    """A row's fold depends on nothing but its own key."""
     keys = np.arange(len(experience)) if experience.policy is None else experience.policy
+    return (_mixed(keys, salt) % np.uint64(count)).astype(np.int64)
+
+
+def _mixed(keys: np.ndarray, salt: int) -> np.ndarray:
+    """SplitMix64's finaliser."""
     mixed = keys.astype(np.uint64) + np.uint64((salt + 1) * 0x9E3779B97F4A7C15 % 2**64)
     for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         mixed = (mixed ^ (mixed >> np.uint64(shift))) * np.uint64(multiplier)
-    return ((mixed ^ (mixed >> np.uint64(31))) % np.uint64(count)).astype(np.int64)
+    return mixed ^ (mixed >> np.uint64(31))
 
 
 def _latest(experience: Experience) -> Mask | None:

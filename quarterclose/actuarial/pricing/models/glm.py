@@ -4,6 +4,7 @@ A factor of few levels, each with claims, gets plain maximum likelihood. Otherwi
 shrunk towards the average, or its bands towards their neighbours, as far as the data suggests.
 """
 
+from decimal import ROUND_FLOOR, Context
 from itertools import pairwise
 from typing import Any
 
@@ -98,15 +99,23 @@ def _bands(column: Floats, factor: Factor) -> Floats:
     if len(distinct) <= BANDS:
         return distinct
     shares = np.r_[0.01, 0.03, np.arange(1, BANDS) / BANDS, 0.97, 0.99]
+    # Limits are values seen: rounded ones would move with the unit of money.
     cuts = np.quantile(seen, shares, method="lower")
-    # Printed limits must be the real ones, so round well inside the bands' typical width.
-    width = np.median(np.diff(np.unique(np.r_[factor.low, cuts, factor.high])))
-    cuts = np.round(cuts, 1 - int(np.floor(np.log10(width))))
     # A value that fills several bands, such as the best bonus class, gets one to itself.
     values, repeats = np.unique(cuts, return_counts=True)
     after = np.minimum(np.searchsorted(distinct, values[repeats > 1], "right"), len(distinct) - 1)
     cuts = np.r_[cuts, distinct[after]]
-    return np.unique(np.r_[factor.low, cuts[(cuts > factor.low) & (cuts <= factor.high)]])
+    cuts = cuts[(cuts > factor.low) & (cuts <= factor.high)]
+    short = np.array([_printable(cut) for cut in cuts.tolist()])
+    below = distinct[np.searchsorted(distinct, cuts) - 1]
+    return np.unique(np.r_[factor.low, np.where(short > below, short, cuts)])
+
+
+def _printable(limit: float) -> float:
+    """Printed limits are the real ones, so a computed value's endless digits are cut off."""
+    if float(f"{limit:.12g}") == limit:
+        return limit
+    return float(Context(7, ROUND_FLOOR).create_decimal(repr(limit)))
 
 
 def _labels(factor: Factor, starts: Floats, has_missing: bool) -> list[str]:
