@@ -52,9 +52,16 @@ def cape_cod(cells: Floats, premium: Floats) -> Floats:
     return latest(cells) + ratio * premium * (1 - developed)
 
 
-def percentile(projection: Projection, needed: Floats | float) -> Floats:
-    """Of each origin and the total. A tie counts half."""
-    levels = projection.quantiles
+def by_last_lag(triangle: Triangle, projection: Projection) -> Floats:
+    """Each origin's payments up to the last column, which is all that an outcome shows."""
+    left = len(triangle.ages) - 1 - latest_lag(triangle.paid)
+    return projection.payments.sum(1, where=np.arange(projection.payments.shape[1]) < left[:, None])
+
+
+def percentile(triangle: Triangle, projection: Projection, needed: Floats | float) -> Floats:
+    """Of each origin and the total, less what is due after the last column. A tie counts half."""
+    later = projection.payments.sum(axis=1) - by_last_lag(triangle, projection)
+    levels = projection.quantiles - np.append(later, later.sum())
     return (levels < needed).mean(axis=0) + (levels == needed).mean(axis=0) / 2
 
 
@@ -77,8 +84,9 @@ def out_of_fold(squares: Squares, pooled: bool, among: np.ndarray) -> tuple[Floa
             results = auto(triangles, constants=Constants(**folds[fold]))
             for index, result in zip(members, results, strict=True):
                 if fold_of[index] == fold:
-                    ultimate[index] = result.ultimate.sum()
-                    percentiles[index] = percentile(result, needed[index])
+                    triangle = squares.triangles[index]
+                    ultimate[index] = squares.paid[index] + by_last_lag(triangle, result).sum()
+                    percentiles[index] = percentile(triangle, result, needed[index])
     return ultimate, percentiles
 
 
@@ -194,11 +202,12 @@ def simulated_books(segment: str, seeds: int) -> Iterator[tuple[pl.DataFrame, Fl
 
 def score(label: str, grain: str, trials: list[tuple[Triangle, float]]) -> None:
     needed = np.array([outcome for _, outcome in trials])
-    results = [auto([triangle])[0] for triangle, _ in trials]
-    ours = np.array([result.payments.sum() for result in results])
+    triangles = [triangle for triangle, _ in trials]
+    results = [auto([triangle])[0] for triangle in triangles]
+    ours = np.array([each.sum() for each in map(by_last_lag, triangles, results)])
     ladder = np.array([(chain_ladder(each.paid) - latest(each.paid)).sum() for each, _ in trials])
     errors = (f"{abs(each - needed).sum() / needed.sum():.1%}" for each in (ladder, ours))
-    percentiles = np.array([each[-1] for each in map(percentile, results, needed)])
+    percentiles = np.array([each[-1] for each in map(percentile, triangles, results, needed)])
     bias = f"{ours.sum() / needed.sum() - 1:+.1%}"
     row(label, grain, len(trials), *errors, bias, *calibration(percentiles)[1:])
 

@@ -22,6 +22,7 @@ from quarterclose.actuarial.reserving.auto.blend import Blend, blend
 from quarterclose.actuarial.reserving.auto.constants import Constants
 from quarterclose.actuarial.reserving.auto.line import Line, gather
 from quarterclose.actuarial.reserving.auto.methods import project
+from quarterclose.actuarial.reserving.auto.one_off import OneOffs, set_apart
 
 FOLD_FILE = Path(__file__).with_name("reserving_folds.json")
 # Round guesses. Every fit starts from them and is pulled toward them.
@@ -48,6 +49,7 @@ SPREAD = {
     "shift": 0.3,
     "unseen_shift": 0.3,
     "disagreement": 1.0,
+    "pooled": 1.0,
     "tails": 0.7,
     "skew": 0.5,
 }
@@ -62,14 +64,24 @@ FREAKS, EVENNESS = 0.02, 10.0
 class Case:
     """A line's squares, with the reserve that each turned out to need."""
 
-    line: Line
+    apart: OneOffs
     needed: Floats
     fold: np.ndarray
     usable: np.ndarray
     setting: int
 
+    @property
+    def line(self) -> Line:
+        return self.apart.ordinary
+
     def blend(self, constants: Constants) -> Blend:
         return blend(project(self.line, constants), constants)
+
+    def reserve(self, constants: Constants) -> Floats:
+        """Each square's payments up to the last column."""
+        blended = self.blend(constants)
+        ordinary = self.apart.loaded(blended.reserve)
+        return (ordinary + self.apart.open * blended.paid_by_end).sum(axis=-1)
 
 
 def cases(squares: Squares, pooled: bool, setting: int) -> Iterator[Case]:
@@ -79,13 +91,14 @@ def cases(squares: Squares, pooled: bool, setting: int) -> Iterator[Case]:
         line = gather(triangles, [None] * len(triangles))
         if not pooled:
             # A leading axis keeps the segments apart.
-            shared = ("origin_month", "ages", "lag_months")
+            shared = ("origin_month", "ages", "months", "lag_months")
             arrays = {
                 name: each[:, None] for name, each in vars(line).items() if name not in shared
             }
             line = replace(line, **arrays)
         needed = squares.outcome - squares.paid
-        yield Case(line, needed[chosen], squares.fold[chosen], squares.usable[chosen], setting)
+        facts = needed[chosen], squares.fold[chosen], squares.usable[chosen]
+        yield Case(set_apart(line), *facts, setting)
 
 
 def training() -> list[Case]:
@@ -118,7 +131,7 @@ def fit(all_cases: list[Case], held_out: int | None) -> Constants:
         return np.concatenate([part.ravel() for part in parts])[keep]
 
     def reserves(constants: Constants) -> Floats:
-        return joined([case.blend(constants).reserve.sum(axis=-1) for case in all_cases])
+        return joined([case.reserve(constants) for case in all_cases])
 
     def sources(constants: Constants) -> dict[str, Floats]:
         each = [spread.sources(case.line, case.blend(constants)) for case in all_cases]
@@ -126,7 +139,14 @@ def fit(all_cases: list[Case], held_out: int | None) -> Constants:
 
     needed = joined([case.needed for case in all_cases])
     setting = joined([np.full(case.needed.shape, case.setting) for case in all_cases])
-    scale = spread.std_errors(sources(GUESS), GUESS)
+    peers = joined([spread.peer_share(case.line) for case in all_cases])
+    loading = joined([case.apart.loading for case in all_cases])
+    of_one_offs = joined([case.apart.std_errors[..., -1] for case in all_cases])
+
+    def std_errors(variances: dict[str, Floats], constants: Constants) -> Floats:
+        return np.hypot(spread.std_errors(variances, peers, constants) * (1 + loading), of_one_offs)
+
+    scale = std_errors(sources(GUESS), GUESS)
 
     def misses(steps: Floats) -> Floats:
         """Their squares are close to absolute errors, so that no wild square decides."""
@@ -140,7 +160,7 @@ def fit(all_cases: list[Case], held_out: int | None) -> Constants:
     def surprise(steps: Floats) -> float:
         """The outcomes' negative log-likelihood, plus their percentiles' Cramer-von Mises."""
         trial = moved(constants, SPREAD, steps)
-        error = spread.std_errors(variances, trial)
+        error = std_errors(variances, trial)
         lean, growth = spread.lean(reserve, error, trial), np.exp(trial.tails**2)
         deviation = np.sqrt((growth - 1) * (growth * np.cosh(2 * lean) + 1) / 2)
         shape = (needed - reserve) / error * deviation + np.sqrt(growth) * np.sinh(lean)

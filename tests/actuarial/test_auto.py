@@ -55,7 +55,7 @@ def warned(result, words):
     return any(words in message for message in result.warnings)
 
 
-def test_an_exact_pattern_is_recovered_by_every_method():
+def test_an_exact_pattern_is_recovered():
     ultimate = np.array([100.0, 120, 90, 150])
     paid, incurred = (
         known(np.outer(ultimate, by)) for by in ([0.2, 0.6, 0.9, 1], [0.7, 0.9, 1, 1])
@@ -63,9 +63,8 @@ def test_an_exact_pattern_is_recovered_by_every_method():
     booked = known(np.outer(ultimate, np.ones(4)))
     triangle = Triangle.of(paid, incurred=incurred, booked_incurred=booked, premium=ultimate / 0.8)
     (result,) = auto([triangle])
-    np.testing.assert_allclose(result.ultimate, ultimate, rtol=2e-3)
-    np.testing.assert_allclose(result.payments[-1], [60, 45, 15], rtol=5e-3)
-    assert len(result.weights) == 6
+    np.testing.assert_allclose(result.ultimate, ultimate, rtol=1e-6)
+    np.testing.assert_allclose(result.payments[-1], [60, 45, 15], rtol=1e-6)
     assert not result.warnings
 
 

@@ -133,7 +133,7 @@ def test_a_retention_with_no_rate_stops(tmp_path):
     settings = f'{LADDER}book.currency = "EUR"\n'
     settings += treaty("xl", "home", retention=500, rate=0.05, currency="USD")
     book = make_book(tmp_path, settings, claims=claims_of(steady("home")))
-    with pytest.raises(InputError, match="'xl'.*a rate for USD dated 2025-01-01"):
+    with pytest.raises(InputError, match=r"'xl'.*a rate for USD dated 2025-01-01"):
         quarterclose.close(book, "2025Q1")
 
 

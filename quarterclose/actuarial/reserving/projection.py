@@ -72,3 +72,7 @@ class Projection:
     weights: Mapping[str, Floats] = field(default_factory=dict)
     # (..., origin): the losses on which events still to come are projected. None is `ultimate`.
     expected: Floats | None = None
+    # Large claims and events that were set apart, to which no tail applies: their part of the paid
+    # triangle, (..., origin, lag), and their part of `payments`. None if there are none.
+    one_off_paid: Floats | None = None
+    one_off_payments: Floats | None = None

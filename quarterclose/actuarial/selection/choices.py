@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from quarterclose.actuarial.arrays import Floats
 from quarterclose.actuarial.reserving.projection import Assumptions
 
@@ -20,3 +22,11 @@ class Choices:
     ultimates: Mapping[int, float] = field(default_factory=dict)
     # Whether those come from the prior loss ratio, because nothing is paid yet.
     on_prior: bool = False
+    # Whether the tail is the `case_tail` of the whole triangle.
+    tail_from_case_reserves: bool = False
+
+
+def case_tail(paid: Floats, incurred: Floats) -> float | None:
+    """Incurred over paid at the last lag: what is still reserved there will be paid."""
+    both = ~np.isnan(paid + incurred)
+    return float(incurred[both].sum() / paid[both].sum()) if paid[both].sum() > 0 else None

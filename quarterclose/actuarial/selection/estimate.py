@@ -9,7 +9,7 @@ from quarterclose.actuarial.arrays import Floats, divide
 from quarterclose.actuarial.reserving.chain_ladder import ChainLadder, chain_ladder
 from quarterclose.actuarial.reserving.methods import METHODS
 from quarterclose.actuarial.reserving.projection import Projection
-from quarterclose.actuarial.selection.choices import Choices
+from quarterclose.actuarial.selection.choices import Choices, case_tail
 from quarterclose.actuarial.selection.layers import Layer, project_layer
 from quarterclose.actuarial.selection.preparation import Prepared, paid_to_date
 from quarterclose.actuarial.selection.spread import Spread, centre
@@ -174,11 +174,20 @@ def _with_tail(projection: Projection, prepared: Prepared, choices: Choices) -> 
     development = choices.assumptions.development
     if development.tail == 1.0:
         return projection
-    fit = chain_ladder(prepared.main.paid, development)
+    # No tail applies to large claims and events, nor is one learnt from them.
+    paid, incurred, ordinary = prepared.main.paid, prepared.main.incurred, projection.ultimate
+    if projection.one_off_paid is not None and projection.one_off_payments is not None:
+        held = projection.one_off_payments.sum(axis=-1)
+        paid, incurred = paid - projection.one_off_paid, incurred - projection.one_off_paid
+        ordinary = ordinary - projection.one_off_paid[:, -1] - held
+        if choices.tail_from_case_reserves:
+            tail = case_tail(paid[:, -1], incurred[:, -1] - held)
+            development = replace(development, tail=tail or 1.0)
+    fit = chain_ladder(paid, development)
     steps = np.diff(np.cumprod(np.r_[1.0, fit.tail_factors]))
     later = np.zeros((len(fit.latest), fit.factors.shape[-1] + len(steps) + 1))
     columns = (fit.factors.shape[-1] - fit.latest_lag)[:, None] + np.arange(len(steps))
-    np.put_along_axis(later, columns, projection.ultimate[:, None] * steps, axis=-1)
+    np.put_along_axis(later, columns, ordinary[:, None] * steps, axis=-1)
     payments = _add([projection.payments, later])
     added = np.r_[later.sum(axis=-1), later.sum()]
     # The tail is taken to be as uncertain, in proportion, as the reserve before it.
@@ -189,7 +198,7 @@ def _with_tail(projection: Projection, prepared: Prepared, choices: Choices) -> 
         quantiles = mean + (quantiles - mean) * growth + added[-len(mean) :]
     return replace(
         projection,
-        ultimate=projection.ultimate * fit.tail,
+        ultimate=projection.ultimate + added[:-1],
         payments=payments,
         expected=None if projection.expected is None else projection.expected * fit.tail,
         std_error=np.multiply(projection.std_error, growth),  # type: ignore[arg-type]

@@ -5,7 +5,7 @@ import polars as pl
 
 from quarterclose.actuarial.periods import period_label
 from quarterclose.actuarial.reserving.projection import Assumptions, Development
-from quarterclose.actuarial.selection.choices import Choices
+from quarterclose.actuarial.selection.choices import Choices, case_tail
 from quarterclose.actuarial.selection.new_business import on_prior
 from quarterclose.actuarial.selection.preparation import Prepared
 from quarterclose.actuarial.triangles.triangle import Triangle
@@ -33,6 +33,7 @@ def choose(prepared: Prepared, settings: Reserving, strict: bool = True) -> Choi
     tail = (
         _case_tail(triangle, settings) if settings.tail == "case_reserves" else settings.tail or 1.0
     )
+    from_case = settings.tail == "case_reserves"
     ultimates: dict[int, float] = {}
     for each in settings.decisions:
         if each.lag and each.lag >= lags:
@@ -51,7 +52,7 @@ def choose(prepared: Prepared, settings: Reserving, strict: bool = True) -> Choi
         elif each.lag and each.factor:
             factors[each.lag - 1] = each.factor
         elif each.tail:
-            tail = each.tail
+            tail, from_case = each.tail, False
         elif each.exclude_origin is not None:
             rows = _rows(triangle, [each.exclude_origin], each, strict)
             excluded[rows, each.lag - 1 if each.lag else slice(None)] = True
@@ -88,22 +89,28 @@ def choose(prepared: Prepared, settings: Reserving, strict: bool = True) -> Choi
         loss_ratio=settings.expected_loss_ratio,
         **settings.model_dump(include=shared),
     )
-    choices = Choices(assumptions, weights, list(settings.compare), settings.uncertainty, ultimates)
+    choices = Choices(
+        assumptions,
+        weights,
+        list(settings.compare),
+        settings.uncertainty,
+        ultimates,
+        tail_from_case_reserves=from_case,
+    )
     return on_prior(prepared.actual, choices) or choices
 
 
 def _case_tail(triangle: Triangle, settings: Reserving) -> float:
-    """Incurred over paid at the last lag: what is still reserved there will be paid."""
     paid, incurred = triangle.paid[:, -1], triangle.incurred[:, -1]
-    both = ~np.isnan(paid + incurred)
     if not np.nan_to_num(np.fmax(paid, incurred)).any():
         return 1.0
-    if paid[both].sum() <= 0 or settings.basis != "paid":
+    tail = case_tail(paid, incurred)
+    if tail is None or settings.basis != "paid":
         raise InputError(
             "The tail case_reserves needs the paid basis, and both paid and incurred amounts at "
             "the last lag. Choose another tail."
         )
-    return float(incurred[both].sum() / paid[both].sum())
+    return tail
 
 
 def _rows(

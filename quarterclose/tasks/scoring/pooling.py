@@ -17,6 +17,7 @@ from quarterclose.warehouse.store import Output
 
 # The settings that shape what `auto` sees. Others can change without pooling again.
 POOLED_SETTINGS = {"large_loss", "recoveries", "indexed", "expected_loss_ratio"}
+ONE_OFFS = ("one_off_paid", "one_off_payments")
 
 
 def prepare_segment(
@@ -88,9 +89,9 @@ def _pool(
 
 def _fields(projection: Projection) -> list[tuple[str, str, ArrayLike]]:
     """Only the total's quantiles are kept: a close uses no others."""
-    arrays = ("ultimate", "payments", "std_error", "total_std_error")
+    arrays = ("ultimate", "payments", "std_error", "total_std_error", "expected", *ONE_OFFS)
     return [
-        *((name, "", getattr(projection, name)) for name in arrays),
+        *((name, "", each) for name in arrays if (each := getattr(projection, name)) is not None),
         ("quantiles", "", np.asarray(projection.quantiles)[:, -1]),
         *(("weights", name, values) for name, values in projection.weights.items()),
         *(("warnings", message, []) for message, applies in projection.warnings.items() if applies),
@@ -102,6 +103,8 @@ def stored_projection(rows: pl.DataFrame) -> Projection:
         return {name: np.array(values) for _, name, values in rows.filter(field=field).rows()}
 
     ultimate = named("ultimate")[""]
+    stored = rows.filter(pl.col("field").is_in(ONE_OFFS))
+    one_offs = {field: np.array(values) for field, _, values in stored.rows()}
     return Projection(
         ultimate,
         named("payments")[""].reshape(len(ultimate), -1),
@@ -110,4 +113,6 @@ def stored_projection(rows: pl.DataFrame) -> Projection:
         named("quantiles")[""][:, None],
         dict.fromkeys(named("warnings"), np.array(True)),
         named("weights"),
+        named("expected").get(""),
+        **{name: each.reshape(len(ultimate), -1) for name, each in one_offs.items()},
     )

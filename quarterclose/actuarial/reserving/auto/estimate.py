@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from quarterclose.actuarial.arrays import Floats, Integers, divide
-from quarterclose.actuarial.reserving.auto import new_book, recoveries, spread
+from quarterclose.actuarial.reserving.auto import new_book, one_off, recoveries, spread
 from quarterclose.actuarial.reserving.auto.blend import blend
 from quarterclose.actuarial.reserving.auto.constants import FITTED, Constants
 from quarterclose.actuarial.reserving.auto.line import Line, gather, grain
@@ -30,16 +30,16 @@ def auto(
     priors = [None] * len(triangles) if loss_ratios is None else loss_ratios
     groups: dict[tuple, list[tuple[int, Triangle, float | None]]] = defaultdict(list)
     for index, (triangle, prior) in enumerate(zip(triangles, priors, strict=True)):
+        # Until its first origin is over, a triangle's premium is not that of a whole origin.
+        peers = grain(triangle) if triangle.ages[-1] >= triangle.months else index
         if recoveries.is_recoveries(triangle):
-            groups[grain(triangle), True].append(
-                (index, recoveries.mirror_triangle(triangle), None)
-            )
+            groups[peers, True].append((index, recoveries.mirror_triangle(triangle), None))
         else:
-            groups[grain(triangle), False].append((index, triangle, prior))
+            groups[peers, False].append((index, triangle, prior))
     projections: dict[int, Projection] = {}
     for (_, mirrored), group in groups.items():
         indices, members, ratios = zip(*group, strict=True)
-        results = _projections(gather(members, ratios), members, constants)
+        results = _projections(gather(members, ratios), members, -1 if mirrored else 1, constants)
         if mirrored:
             results = map(recoveries.mirror_projection, results)
         projections.update(zip(indices, results, strict=True))
@@ -47,57 +47,74 @@ def auto(
 
 
 def _projections(
-    line: Line, triangles: Sequence[Triangle], constants: Constants
+    whole: Line, triangles: Sequence[Triangle], sign: float, constants: Constants
 ) -> Iterator[Projection]:
+    apart = one_off.set_apart(whole)
+    line = apart.ordinary
     blended = blend(project(line, constants), constants)
-    within = blended.reserve * line.present
+    within = apart.loaded(blended.reserve) * line.present
     additions = new_book.beyond_triangle(line, within)
     beyond = np.sum(list(additions.values()), axis=0)
-    reserves = spread.with_total(within + beyond)
-    errors = spread.std_errors(spread.sources(line, blended), constants)
-    errors = np.hypot(errors, new_book.VARIATION * spread.with_total(beyond))
+    reserves = spread.with_total(within + beyond + apart.open)
+    errors = spread.std_errors(spread.sources(line, blended), spread.peer_share(line), constants)
+    errors = np.hypot(errors * (1 + apart.loading), new_book.VARIATION * spread.with_total(beyond))
+    errors = np.hypot(errors, apart.std_errors)
+
+    expected = blended.level(line.latest_paid) + additions[new_book.PRIOR]
 
     # An addition's weight is its share of the reserve.
-    shares = {name: divide(part, abs(within) + beyond) for name, part in additions.items()}
-    weights = dict(zip(blended.methods, blended.weights * (1 - sum(shares.values())), strict=True))
-    weights |= shares
+    additions[one_off.NAME] = apart.open
+    total = abs(within) + beyond + apart.open
+    shares = {name: divide(part, total) for name, part in additions.items()}
+    rest = np.maximum(1 - sum(shares.values()), 0)
+    weights = dict(zip(blended.methods, blended.weights * rest, strict=True)) | shares
     pattern = blended.pattern
+    open_within = apart.open * blended.paid_by_end
     warnings = _warnings(line, beyond)
 
     for segment, triangle in enumerate(triangles):
         rows = line.present[segment]
         reserve, error = (each[segment, np.append(rows, True)] for each in (reserves, errors))
-        payments = _payments(
-            within[segment, rows],
-            beyond[segment, rows],
+        held, soon = apart.open[segment, rows], open_within[segment, rows]
+        payments, one_offs = _payments(
+            np.stack([within[segment, rows], soon]),
+            np.stack([beyond[segment, rows], held - soon]),
             pattern[segment, : line.horizon[segment]],
             line.lag[segment, rows],
             triangle.lag_months,
         )
+        paid = apart.paid[segment, rows, : len(triangle.ages)]
+        found = held.any() or paid.any()
         used = {name: each[segment, rows] for name, each in weights.items()}
+        texts = [text for text, mask in warnings.items() if mask[segment]]
+        if found:
+            texts += apart.warnings(segment, triangle.origins, sign)
         yield Projection(
-            ultimate=line.latest_paid[segment, rows] + reserve[:-1],
-            payments=payments,
+            ultimate=whole.latest_paid[segment, rows] + reserve[:-1],
+            payments=payments + one_offs,
             std_error=error[:-1],
             total_std_error=np.asarray(error[-1]),
             quantiles=spread.quantiles(reserve, error, constants),
-            warnings={text: np.asarray(True) for text, mask in warnings.items() if mask[segment]},
+            warnings=dict.fromkeys(texts, np.asarray(True)),
             weights={name: each for name, each in used.items() if each.any()},
+            expected=expected[segment, rows],
+            one_off_paid=paid if found else None,
+            one_off_payments=one_offs if found else None,
         )
 
 
 def _payments(
     within: Floats, beyond: Floats, pattern: Floats, lag: Integers, lag_months: int
 ) -> Floats:
-    """(origin, period): `within` follows the paid pattern, and `beyond` comes after its end."""
+    """(..., origin, period): `within` follows the paid pattern, and `beyond` comes after it."""
     extra = -(-new_book.PAYOUT_MONTHS // lag_months) if beyond.any() else 0
     step = lag[:, None] + np.arange(max(len(pattern) + extra, 1))
     shares = np.append(pattern, 0.0)[np.minimum(step, len(pattern))]
     # With no pattern left to follow, the reserve falls due in the next period.
     shares[:, 0] += shares.sum(axis=1) == 0
     after = (step >= len(pattern)) & (step < len(pattern) + extra)
-    late = divide(beyond[:, None] * after, extra)
-    return within[:, None] * shares / shares.sum(axis=1, keepdims=True) + late
+    late = divide(beyond[..., None] * after, extra)
+    return within[..., None] * shares / shares.sum(axis=1, keepdims=True) + late
 
 
 def _warnings(line: Line, beyond: Floats) -> dict[str, np.ndarray]:

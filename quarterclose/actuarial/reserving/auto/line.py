@@ -19,6 +19,7 @@ class Line:
 
     origin_month: Integers
     ages: Integers
+    months: int
     lag_months: int
     paid: Floats
     incurred: Floats
@@ -70,7 +71,10 @@ class Line:
         """A rough, positive size of each origin's losses. Noise is measured against it."""
         peak = np.nan_to_num(np.fmax(abs(self.paid), abs(self.incurred))).max(axis=-1)
         ratio = divide(peak.sum(-1, keepdims=True), self.exposure.sum(-1, keepdims=True))
-        size = np.maximum(peak, self.exposure * np.where(ratio > 0, ratio, 0.1))
+        # With neither losses nor premium, a segment is a speck beside its line, in any unit.
+        largest = np.fmax(peak, self.premium).max(axis=(-2, -1), keepdims=True)
+        unknown = np.where(self.has_premium | (largest == 0), 0.1, 1e-7 * largest)
+        size = np.maximum(peak, self.exposure * np.where(ratio > 0, ratio, unknown))
         return np.maximum(size, 0.05 * size.max(axis=-1, keepdims=True))
 
 
@@ -108,6 +112,7 @@ def gather(triangles: Sequence[Triangle], loss_ratios: Sequence[float | None]) -
     return Line(
         origin_month,
         ages,
+        triangles[0].months,
         triangles[0].lag_months,
         paid,
         incurred,
@@ -138,3 +143,8 @@ def _interpolate(cells: Floats) -> Floats:
     after = after[..., ::-1]
     low, high = (np.take_along_axis(cells, side, axis=-1) for side in (before, after))
     return low + (high - low) * divide(column - before, after - before)
+
+
+def ramp(values: Floats, start: Floats | float, end: Floats | float) -> Floats:
+    """0 up to `start` and 1 from `end`, so that no figure jumps at a threshold."""
+    return np.clip((values - start) / (end - start), 0, 1)

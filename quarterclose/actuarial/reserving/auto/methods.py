@@ -11,6 +11,7 @@ from quarterclose.actuarial.reserving.auto.line import Line
 from quarterclose.actuarial.reserving.auto.rates import Rates, compounded, credible_rates, remaining
 
 PAID_CHAIN_LADDER, PAID_CAPE_COD = "paid chain ladder", "paid Cape Cod"
+INCURRED_CHAIN_LADDER = "incurred chain ladder"
 PRIOR = "Bornhuetter-Ferguson"
 # Without premium, Cape Cod rests on the guess that neighbouring origins are alike in size.
 UNPRICED_WEIGHT = 0.5
@@ -18,6 +19,8 @@ UNPRICED_WEIGHT = 0.5
 PRIOR_WEIGHT = 2.0
 # The ratio of squared volume to noise at which a lag's own rate of payment is half believed.
 THIN = 10.0
+# The most that a reserve that is run off can cost, as a multiple of itself.
+MOST_REVALUED = 5.0
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,12 @@ class Method:
     variance: Floats
     # (..., segment, step)
     rate: Floats
+    # (..., segment, origin): the losses on which later events are projected. None is the ultimate.
+    level: Floats | None
+    # (..., segment, 1): see `Rates`.
+    exact: Floats
+    # (..., segment, origin): the share of a case reserve that is paid by the last column.
+    paid_by_end: Floats
 
 
 def project(line: Line, constants: Constants) -> dict[str, Method]:
@@ -41,7 +50,7 @@ def project(line: Line, constants: Constants) -> dict[str, Method]:
     incurred = None if np.isnan(line.incurred).all() else _Basis(line, line.incurred, constants)
     if incurred:
         other = incurred.chain_ladder(constants.incurred_chain_ladder)
-        methods["incurred chain ladder"] = other
+        methods[INCURRED_CHAIN_LADDER] = other
         share = incurred.usable * divide(variance, variance + other.variance)
         ultimate = ultimate + share * (other.reserve - ladder.reserve)
         variance = variance + share * (other.variance - variance)
@@ -57,6 +66,9 @@ def project(line: Line, constants: Constants) -> dict[str, Method]:
             pattern,
             reserve=stated * line.at_lag(remaining(pattern.rate)),
             prior_weight=np.where(stated > 0, PRIOR_WEIGHT, 0.0),
+            level=stated,
+            # The user's prior keeps its say in a triangle with no noise.
+            exact=np.ones(pattern.exact.shape),
         )
     if incurred:
         weight = priced * constants.incurred_cape_cod
@@ -88,7 +100,8 @@ class _Basis:
             history = np.sum(~np.isnan(self.movement), axis=(-3, -2, -1), keepdims=True)
             self.usable &= history[..., 0] > 0
             self.paying = self._paying() * line.in_horizon
-            self.paid_by_end = 1 - compounded(-self.paying)
+            staying = np.cumprod(1 - self.paying[..., ::-1], axis=-1)[..., ::-1]
+            self.paid_by_end = np.append(1 - staying, np.zeros((*staying.shape[:-1], 1)), axis=-1)
         self.paid_by_end = np.broadcast_to(self.paid_by_end, (*line.horizon.shape, len(line.ages)))
         self.held = self.unpaid * line.at_lag(self.paid_by_end)
 
@@ -106,16 +119,20 @@ class _Basis:
         base = np.where(expected > 0, expected, np.nan)[..., None]
         rates = self._rates(self.movement, base)
         to_come = remaining(rates.rate * self.paid_by_end[..., :-1])
-        return self._method(self.held + expected * self.line.at_lag(to_come), weight, rates)
+        reserve = self.held + expected * self.line.at_lag(to_come)
+        return replace(self._method(reserve, weight, rates), level=expected)
 
     def run_off(self, weight: float, repeat: float) -> Method:
         """Movements in proportion to the reserve held, which payments then use up."""
         rates = self._rates(self.movement, (self.cells - self.line.paid)[..., :-1])
-        revalued = np.maximum(1 + repeat * rates.rate, 0)
+        # Releases that never vary follow no cycle, and are expected again in full.
+        revalued = np.maximum(1 + (repeat + (1 - repeat) * rates.exact) * rates.rate, 0)
         cost = np.zeros(self.paid_by_end.shape)
         for step in reversed(range(revalued.shape[-1])):
             paying = self.paying[..., step]
             cost[..., step] = revalued[..., step] * (paying + (1 - paying) * cost[..., step + 1])
+        # A reserve that was nearly nil says nothing of how a real one is revalued.
+        cost = np.minimum(cost, np.where(rates.exact == 1, np.inf, MOST_REVALUED))
         return self._method(self.unpaid * self.line.at_lag(cost), weight, rates)
 
     def _paying(self) -> Floats:
@@ -130,7 +147,7 @@ class _Basis:
         earlier = divide((rates.rate * volume) @ kernel, volume @ kernel, 1.0)
         # A lag is thin when what fell due there is small beside one origin's noise.
         noise = rates.noise * line.size.mean(axis=-1, keepdims=True)
-        trust = divide(volume**2, volume**2 + THIN * noise)
+        trust = divide(volume**2, volume**2 + THIN * noise * (1 - rates.exact))
         return np.clip(trust * rates.rate + (1 - trust) * earlier, 0, 1)
 
     def _rates(self, movement: Floats, base: Floats, as_paid: bool = False) -> Rates:
@@ -140,10 +157,18 @@ class _Basis:
             memory, variety = given.paid_memory, given.paid_variety
         rates = credible_rates(self.line, movement, base, memory, variety, given.persistence)
         within = self.line.in_horizon
-        return Rates(rates.rate * within, rates.noise * within)
+        return Rates(rates.rate * within, rates.noise * within, rates.exact)
 
     def _method(
         self, reserve: Floats, weight: Floats | float, rates: Rates, gearing: Floats | float = 1.0
     ) -> Method:
         variance = self.line.at_lag(remaining(rates.noise * gearing**2))
-        return Method(reserve * self.usable, weight * self.usable, variance, rates.rate)
+        return Method(
+            reserve * self.usable,
+            weight * self.usable,
+            variance,
+            rates.rate,
+            None,
+            rates.exact,
+            self.line.at_lag(self.paid_by_end),
+        )

@@ -6,12 +6,16 @@ These constants are judgement: there is no run-off to fit them to.
 import numpy as np
 
 from quarterclose.actuarial.arrays import Floats, divide
-from quarterclose.actuarial.reserving.auto.line import Line, is_new
+from quarterclose.actuarial.reserving.auto.line import NEW_MONTHS, Line, is_new, ramp
 
+PRIOR = "prior loss ratio"
 # The amount is paid evenly over this many months, and has this coefficient of variation.
 PAYOUT_MONTHS, VARIATION = 24, 0.4
 # Development has ended when the last quarter of the lags holds less than this share of it.
 SETTLED_SHARE = 0.02
+# Business up to this many months old rests on its prior while its claims are below the first
+# share of that prior, and on its projection from the second.
+YOUNG_MONTHS, FEW_CLAIMS = 36, (0.25, 0.5)
 
 
 def undeveloped(line: Line) -> np.ndarray:
@@ -32,5 +36,15 @@ def beyond_triangle(line: Line, reserve: Floats) -> dict[str, Floats]:
     # The prior holds in full for a year, then gives way to the claims reported.
     fading = np.minimum(12 / line.ages[line.lag], 1) ** 2
     prior = line.loss_ratio[..., None] * line.premium
-    shortfall = fading * np.fmax(prior - projected - case, 0) * applies
-    return {"reserves held": case, "prior loss ratio": shortfall}
+    waiting = np.minimum(NEW_MONTHS / line.ages[line.lag], 1) ** 2 * _few_claims(line, prior)
+    shortfall = np.maximum(fading * applies, waiting) * np.fmax(prior - projected - case, 0)
+    return {"reserves held": case, PRIOR: shortfall}
+
+
+def _few_claims(line: Line, prior: Floats) -> Floats:
+    """(segment, 1): 1 for business with no claim, or new and with few, whatever its line shows."""
+    reported = np.fmax(line.now(line.incurred), line.latest_paid)
+    written = (line.premium > 0) | (reported != 0)
+    young = (line.ages[line.lag] * written).max(axis=-1, keepdims=True) <= YOUNG_MONTHS
+    share = divide(abs(reported).sum(-1, keepdims=True), np.nansum(prior, -1, keepdims=True))
+    return np.where(young, 1 - ramp(share, *FEW_CLAIMS), share == 0)

@@ -13,20 +13,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from quarterclose.actuarial.arrays import Floats, divide
-from quarterclose.actuarial.reserving.auto.line import Line
+from quarterclose.actuarial.reserving.auto.line import Line, ramp
 
 # An interpolated movement counts only where there is nothing else.
 INTERPOLATED_WEIGHT = 1e-3
 # With no history, noise is that of about 20 equal claims an origin; this counts as 2 cells.
 PRIOR_DISPERSION, PRIOR_CELLS = 0.05, 2.0
+RESIDUE = 1e-9
 
 
 @dataclass(frozen=True)
 class Rates:
-    """Each is (..., segment, step)."""
-
+    # (..., segment, step)
     rate: Floats
     noise: Floats
+    # (..., segment, 1): 1 where the segment's own rates fit every cell, and 0 beyond rounding.
+    exact: Floats
 
 
 def credible_rates(
@@ -38,6 +40,8 @@ def credible_rates(
     weight = np.where(observed, 1.0, INTERPOLATED_WEIGHT * known) * memory**line.years_ago
     movement, base = np.where(known, movement, 0.0), np.where(known, base, 0.0)
     size = line.size[..., None]
+    # What is left of a subtraction is no base for a rate.
+    base = np.where(abs(base) > RESIDUE * size, base, 0.0)
 
     # Negative amounts must not cancel the base to nearly nothing, which would inflate the rate.
     volume = np.maximum((weight * base).sum(axis=-2), (weight * abs(base)).sum(axis=-2) / 2)
@@ -53,14 +57,19 @@ def credible_rates(
     leverage = np.clip(divide(weight * base, volume[..., None, :]), 0, 1)
     errors = observed * (movement - own[..., None, :] * base) ** 2 / size
     activity = _line_average(divide(gross, support), support)
-    noise = _noise(line, errors.sum(axis=-2), (observed * (1 - leverage)).sum(axis=-2), activity)
+    freedom = (observed * (1 - leverage)).sum(axis=-2)
+    noise, exact = _noise(line, errors.sum(axis=-2), freedom, activity)
+    # Cells in which nothing happens prove no fit.
+    tested = (observed * (movement != 0) * (1 - leverage)).sum(axis=(-2, -1))
+    exact = exact * ramp(tested[..., None], 0.25, 0.5)
 
     # A segment that is slow at one lag tends to be slow at the next.
     years = line.ages[1:] / 12
     covariance = variety**2 * np.exp(-abs(years[:, None] - years) / persistence)
     precision = divide((unit * volume) ** 2, noise * (weight**2 * size).sum(axis=-2))
     departure = smooth(divide(own - centre, unit), precision, covariance)
-    return Rates(centre + unit * departure, noise)
+    rate = centre + unit * departure
+    return Rates(rate + exact * (volume > 0) * (own - rate), noise, exact)
 
 
 def smooth(seen: Floats, precision: Floats, covariance: Floats) -> Floats:
@@ -77,7 +86,7 @@ def _line_average(rates: Floats, volume: Floats) -> Floats:
     return divide((weight * rates).sum(-2, keepdims=True), weight.sum(-2, keepdims=True))
 
 
-def _noise(line: Line, errors: Floats, freedom: Floats, activity: Floats) -> Floats:
+def _noise(line: Line, errors: Floats, freedom: Floats, activity: Floats) -> tuple[Floats, Floats]:
     """A segment's dispersion times its line's profile by lag, from the squared errors."""
     # A lag at which nothing has moved yet may still move.
     fading = np.exp(-line.ages[1:] / 48) * line.lag_months / 12
@@ -92,7 +101,7 @@ def _noise(line: Line, errors: Floats, freedom: Floats, activity: Floats) -> Flo
     profile = ((errors / dispersion).sum(-2, keepdims=True) + 3 * PRIOR_CELLS * activity) / (
         (freedom * np.minimum(own / floor, 1)).sum(-2, keepdims=True) + 3 * PRIOR_CELLS
     )
-    return dispersion * profile
+    return dispersion * profile, 1 - ramp(own / floor, 0.001, 0.1)
 
 
 def remaining(by_step: Floats) -> Floats:

@@ -24,9 +24,13 @@ def mirror_triangle(triangle: Triangle) -> Triangle:
 
 
 def mirror_projection(projection: Projection) -> Projection:
-    assert projection.quantiles is not None
+    assert projection.quantiles is not None and projection.expected is not None
+    paid, payments = projection.one_off_paid, projection.one_off_payments
     return replace(
         projection,
+        expected=-projection.expected,
+        one_off_paid=None if paid is None else -paid,
+        one_off_payments=None if payments is None else -payments,
         ultimate=-projection.ultimate,
         payments=-projection.payments,
         quantiles=-projection.quantiles[::-1],

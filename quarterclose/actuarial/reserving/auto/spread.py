@@ -43,8 +43,17 @@ def _years_to_pay(line: Line, blend: Blend) -> Floats:
     return lags * line.lag_months / 12
 
 
-def std_errors(sources: dict[str, Floats], constants: Constants) -> Floats:
-    return np.sqrt(sum(getattr(constants, name) * part for name, part in sources.items()))
+def peer_share(line: Line) -> Floats:
+    """(..., segment, 1): 0 for a segment alone, and near 1 among many that have paid claims."""
+    paying = line.latest_paid.any(axis=-1, keepdims=True)
+    peers = paying.sum(axis=-2, keepdims=True) - paying
+    return peers / (peers + 1)
+
+
+def std_errors(sources: dict[str, Floats], peers: Floats, constants: Constants) -> Floats:
+    """Rates that peers helped to estimate err less than a segment's own residuals suggest."""
+    variance = sum(getattr(constants, name) * part for name, part in sources.items())
+    return np.sqrt(variance * constants.pooled**peers)
 
 
 def lean(reserve: Floats, std_error: Floats, constants: Constants) -> Floats:
