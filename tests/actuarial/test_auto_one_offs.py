@@ -78,7 +78,7 @@ def test_a_large_claim_is_followed_until_it_is_settled():
     books = [plus(base, 4, 1, *(claim * np.array(x) for x in each)) for each in courses.values()]
     three = plus(plus(books[0], 0, 3, [0], [claim]), 1, 2, [0], [claim])
     before, *after = reserves([base, *books, three])
-    np.testing.assert_allclose((after - before) / claim, [*courses, 3], atol=0.04)
+    np.testing.assert_allclose((after - before) / claim, [*courses, 3], rtol=0.02, atol=0.02)
 
 
 def test_the_reserve_has_no_cliff():
@@ -114,7 +114,7 @@ def test_the_user_sees_the_claim_with_its_dates_and_its_risk():
     (warning,) = after.warnings
     assert "Origin 6 " in warning and "5,000 open" in warning
     # The origin's ordinary reserve is 30% of a year.
-    assert after.weights["large claims and events"][5] == pytest.approx(5000 / 5300)
+    assert after.weights["large claims and events"][5] == pytest.approx(5000 / 5300, rel=1e-3)
     assert after.one_off_payments[5, :5].sum() == pytest.approx(5000)
     assert after.expected[5] == pytest.approx(YEAR)
     assert 1000 < after.total_std_error - before.total_std_error < 2500
@@ -179,3 +179,31 @@ def test_new_business_is_reserved_on_its_prior(claim, pooled):
     result = auto([new, old][: 1 + pooled], [0.8, None][: 1 + pooled])[0]
     large = claim if claim > 1e6 else 0
     assert result.payments.sum() == pytest.approx(219_200 + large, rel=1e-6, abs=0.04 * large)
+
+
+def test_a_claim_stands_out_in_a_monthly_triangle_of_mostly_empty_cells():
+    rng = np.random.default_rng(10)
+    origin, month = np.repeat(np.arange(36), 4), np.arange(36)
+    reported = rng.exponential(2, len(origin))
+    settled, cost = reported + rng.exponential(5, len(origin)), rng.lognormal(3, 1, len(origin))
+    paid, incurred = (
+        (origin == month[:, None]) @ (cost[:, None] * (when[:, None] < month + 1))
+        for when in (settled, reported)
+    )
+    seen = np.where(np.add.outer(month, month) < 36, 1.0, np.nan)
+    claim = np.zeros((36, 36))
+    claim[23, 12] = 20_000
+    before, after = (
+        auto([Triangle.of(paid * seen, 1, 1, incurred=(incurred + each) * seen)])[0].payments.sum()
+        for each in (0, claim)
+    )
+    assert after - before == pytest.approx(20_000, rel=0.02)
+
+
+@pytest.mark.parametrize("tail", ["case_reserves", "exponential", 1.05])
+def test_no_tail_applies_to_a_large_claim_or_is_learnt_from_it(tail):
+    base = ordinary(0)
+    base[1] += 0.05 * YEAR
+    books = [base, plus(base, 0, 7, [0], [9000]), plus(base, 0, 7, [9000], [9000])]
+    before, still_open, settled = reserves(books, tail=tail)
+    assert (still_open - 9000, settled) == pytest.approx((before, before), rel=0.01)

@@ -23,6 +23,8 @@ PRICED_GROWTH, UNPRICED_GROWTH = 1.2, 1.5
 STEEPEST = np.log(3) / 12
 # As shares of an origin's losses: the least that tells its level, and the least surprise.
 TELLING_SHARE, LEAST_SURPRISE = 0.04, 0.005
+# Stands in for a prior where a segment has no ordinary losses to measure a surprise by.
+USUAL_LOSS_RATIO = 0.7
 # The variance of a lag at which nothing moves, against that of the busiest lag.
 QUIET_LAG = 0.03
 
@@ -52,6 +54,8 @@ def surprises(line: Line) -> Surprises:
     known = ~np.isnan(cells)
     amounts = np.where(known, cells, 0.0)
     active = amounts.any(axis=(0, -1))
+    # A segment's only claims are judged against its origins that earned premium and had none.
+    active |= (active.sum(axis=-1, keepdims=True) == 1) & (line.premium > 0)
     level, pattern, peered = _first_fit(line, cells, amounts)
     size = level * (np.maximum(pattern[0], 0).sum(-1, keepdims=True) + pattern[1][..., -1:])
 
@@ -61,7 +65,9 @@ def surprises(line: Line) -> Surprises:
     shape = np.sqrt(typical * (divide(moving, moving.max(-1, keepdims=True)) + QUIET_LAG))
     filled = np.count_nonzero(amounts.any(axis=0), axis=(-2, -1), keepdims=True)
     # With few cells to go by, chance is that of a small book.
-    stated = np.nan_to_num(line.loss_ratio[..., None] * line.premium)[..., None]
+    ratio = np.nan_to_num(line.loss_ratio)[..., None]
+    unsized = ~size.any(axis=-2) & (ratio == 0)
+    stated = (np.where(unsized, USUAL_LOSS_RATIO, ratio) * line.premium)[..., None]
     least = np.maximum(0.2 * size, 0.6 * stated) * (4 / (4 + filled)) ** 2
     least = np.maximum(least, LEAST_SURPRISE * size)
 
@@ -101,7 +107,7 @@ def _first_fit(line: Line, cells: Floats, amounts: Floats) -> tuple[Floats, Floa
     growth = np.where(line.has_premium, PRICED_GROWTH, UNPRICED_GROWTH)
     # Each year of payments, and of case reserves, is one more witness to an origin's level.
     witnesses = np.maximum(line.ages[line.lag] / 12, 1) * (1 + (line.now(cells[1]) > 0))
-    limit = growth ** np.minimum(witnesses, 20)
+    limit = growth ** np.minimum(witnesses, 1 + witnesses / 2).clip(max=20)
     for _ in range(2):
         pattern, peered = _pattern(cells, level)
         counted = ~np.isnan(cells) & peered
@@ -204,7 +210,8 @@ def _ordinary_peak(errors: Floats, active: np.ndarray) -> Floats:
     peak = _ranked(peaks, _rare(active)[..., None], axis=-2)
     # A small triangle has few origins left, so its cells' mean error sets a floor.
     kept = np.minimum(errors, peak)
-    mean = divide(kept.sum((-2, -1), keepdims=True), (errors > 0).sum((-2, -1), keepdims=True))
+    count = (errors > RESIDUE * peak).sum((-2, -1), keepdims=True)
+    mean = divide(kept.sum((-2, -1), keepdims=True), count)
     return np.maximum(peak, 2.5 * mean)
 
 
