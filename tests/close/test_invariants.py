@@ -109,7 +109,9 @@ def test_with_no_noise_the_reserve_is_the_truth_and_nothing_is_revised(tmp_path,
         )
         own = experience.filter(segment=method)
         assert own["actual_paid"].sum() == pytest.approx(earlier), method
-        assert own["expected_paid"].sum() == pytest.approx(earlier, rel=2 * slack), method
+        # An underwriting period does not show when, within a quarter, its events fall.
+        timing = 0.015 if shape.origin == "underwriting" else 0
+        assert own["expected_paid"].sum() == pytest.approx(earlier, rel=2 * slack + timing), method
         assert found.get("past_service", 0) == pytest.approx(0, abs=max(slack, 2e-3) * truth), (
             method
         )

@@ -111,8 +111,8 @@ def test_an_underwriting_year_is_earned_as_its_own_policies_are(tmp_path, period
         tmp_path,
         NO_RISK + 'triangles = { origin = "underwriting", grain = "year" }\n'
         'reserving.method = "chain_ladder"',
-        policies="policy_id,inception_date,expiry_date,premium\n"
-        + "".join(f"{year},{year}-01-01,{year}-12-31,18000\n" for year in years),
+        policies="policy_id,segment,inception_date,expiry_date,premium\n"
+        + "".join(f"{year},home,{year}-01-01,{year}-12-31,18000\n" for year in years),
         claims=pl.DataFrame(claims, names, orient="row"),
     )
     quarterclose.close(book, period)
@@ -141,7 +141,7 @@ def test_new_business_is_reserved_on_its_prior_by_any_method(tmp_path, has_claim
 
 def test_a_diagonal_at_september_among_year_ends_is_interpolated(tmp_path):
     def paid(age):
-        return 1200 * (1 - 0.5 ** (age / 12)) / (1 - 0.5**4) if age < 48 else 1200.0
+        return 1200 * (1 - 0.5 ** (age / 12))
 
     days = [date(year, 12, 31) for year in range(2019, 2025)] + [date(2025, 9, 30)]
     rows = [
@@ -153,4 +153,4 @@ def test_a_diagonal_at_september_among_year_ends_is_interpolated(tmp_path):
     path = tmp_path / "triangles.csv"
     pl.DataFrame(rows, ["origin", "valuation", "paid"], orient="row").write_csv(path)
     found = quarterclose.reserve(path, "chain_ladder").filter(origin="total")["reserve"].item()
-    assert found == pytest.approx(sum(1200 - paid(age) for age in (21, 33, 45)), rel=0.03)
+    assert found == pytest.approx(sum(paid(81) - paid(age) for age in range(21, 81, 12)), rel=0.03)
