@@ -9,6 +9,7 @@ import polars as pl
 from quarterclose.actuarial.cover import FACTOR_PREFIX
 from quarterclose.actuarial.pricing.models import MODELS, Experience, Model, Options, Target, fit
 from quarterclose.actuarial.pricing.models.folds import keyed_by_content
+from quarterclose.actuarial.pricing.models.monotone import fit_movement, ignored_directions
 from quarterclose.api.files import Data, named, read_risks
 from quarterclose.errors import DataError, InputError, did_you_mean
 from quarterclose.tasks.ingestion.headers import factor_name
@@ -36,7 +37,9 @@ def price(
     source: Mapping[str, Any] | None = None,
 ) -> pl.DataFrame:
     """`frequency` per unit of exposure for each row of `score`; with `amount` (a row's total),
-    `severity` and `pure_premium` too. The other arguments name columns of `train`."""
+    `severity` and `pure_premium` too. The other arguments name columns of `train`.
+
+    `monotone` binds `pure_premium`, or `frequency` if there is no `amount`."""
     if model not in MODELS:
         raise InputError(f"There is no model '{model}'. {did_you_mean(model, MODELS)}")
     names = list(dict.fromkeys(map(factor_name, factors)))
@@ -89,8 +92,10 @@ def price(
         )
     )
     options, new = Options(seed=seed, monotone=signs), aligned(scored, numeric)
+    if amount is not None:
+        options = Options(seed=seed)
 
-    def fitted(target: Target, chosen: pl.DataFrame, actual: str, weight: str) -> Model:
+    def experience(target: Target, chosen: pl.DataFrame, actual: str, weight: str) -> Experience:
         if not (chosen.filter(pl.col(weight) > 0)[actual] > 0).any():
             raise DataError(
                 f"{named(train)} has no row with both {roles[actual]} and "
@@ -101,16 +106,19 @@ def price(
             if date
             else None
         )
-        experience = Experience(
+        found = Experience(
             target,
             aligned(chosen, numeric),
             chosen[actual].to_numpy(),
             chosen[weight].to_numpy(),
             day=days,
         )
-        experience = keyed_by_content(experience, chosen["policy_id"] if policy else None)
+        return keyed_by_content(found, chosen["policy_id"] if policy else None)
+
+    def fitted(learnt: Experience) -> Model:
+        target = learnt.target
         log.debug("fitting %s", target)
-        result = fit(model, experience, options)
+        result = fit(model, learnt, options)
         parts = ", ".join(
             f"{share:.0%} {name}" for name, share in result.parts.items() if share >= 0.005
         )
@@ -119,7 +127,8 @@ def price(
             log.warning("%s: %s", target, note)
         return result
 
-    frequency = fitted("frequency", rows, "count", "exposure")
+    counts = experience("frequency", rows, "count", "exposure")
+    frequency = fitted(counts)
     for name, kind, number in (
         frequency.oddities(new).group_by("factor", "kind", maintain_order=True).len().rows()
     ):
@@ -133,13 +142,22 @@ def price(
     result = pl.DataFrame({"frequency": frequency.predict(new)})
     if amount is None:
         return result
-    severity, with_nil = _severity(rows, fitted)
-    return result.with_columns(severity=severity.predict(new) * with_nil).with_columns(
+    severity, with_nil = _severity(
+        rows, lambda costly: fitted(experience("severity", costly, "amount", "count"))
+    )
+    for note in ignored_directions(new, signs):
+        log.warning("%s", note)
+    size = severity.predict(new)
+    if movement := fit_movement(frequency, severity, counts, signs):
+        held = movement.held(new)
+        cost = frequency.predict(held) * severity.predict(held) * movement.predict(new)
+        size = cost / result["frequency"].to_numpy()
+    return result.with_columns(severity=size * with_nil).with_columns(
         pure_premium=pl.col("frequency") * pl.col("severity")
     )
 
 
-def _severity(rows: pl.DataFrame, fitted: Callable[..., Model]) -> tuple[Model, float]:
+def _severity(rows: pl.DataFrame, fitted: Callable[[pl.DataFrame], Model]) -> tuple[Model, float]:
     """The model of claims with a cost, and the factor that averages in those that cost nothing."""
     amount, count = pl.col("amount"), pl.col("count")
     if stray := rows.filter(count == 0, amount != 0).height:
@@ -148,7 +166,7 @@ def _severity(rows: pl.DataFrame, fitted: Callable[..., Model]) -> tuple[Model, 
         )
     claimed = rows.filter(count > 0, amount.is_not_null())
     costly = claimed.filter(amount > 0)
-    model = fitted("severity", costly, "amount", "count")
+    model = fitted(costly)
     if claimed.height == costly.height:
         return model, 1.0
     all_claims, with_cost = (

@@ -10,6 +10,7 @@ from quarterclose.actuarial.arrays import divide
 from quarterclose.actuarial.cover import CONTRACT, FACTOR_PREFIX, earned_by_period
 from quarterclose.actuarial.periods import first_day, month_number, month_of
 from quarterclose.actuarial.pricing.late_losses import late_losses, scale_late
+from quarterclose.actuarial.pricing.limits import reached_limit, without_limits
 from quarterclose.actuarial.triangles.grain import Grain
 
 # With no cap set, claims are capped at this quantile, once there are enough to place it.
@@ -21,10 +22,11 @@ COST = pl.col("cost")
 class Losses:
     """All amounts are at valuation-date prices.
 
-    `risks` has a row a contract: its factors, earned `exposure`, reported `claims`, and developed
-    `count` and capped `amount`, of which `late` is not yet reported. `claims` has each costly
-    claim's `risk`, `accident_date`, full `cost` and capped, developed `amount`. `ultimate` is the
-    full cost of the exposure, on the selected reserves.
+    `risks` has a row a contract: its factors, `limit`, `deductible`, earned `exposure`, reported
+    `claims`, and developed `count` and capped `amount`, of which `late` is not yet reported.
+    `claims` has each costly claim's `risk`, `accident_date`, full `cost`, whether that has
+    `reached` its limit, developed `size`, and `amount`: developed, free of the limit, and capped.
+    `ultimate` is the full cost of the exposure, on the selected reserves.
     """
 
     risks: pl.DataFrame
@@ -53,6 +55,12 @@ def indexed_cost() -> pl.Expr:
     cost = indexed + pl.col("deductible").fill_null(0.0) * rise + case
     limit = pl.when(pl.col("limit") > 0).then(pl.max_horizontal("limit", paid + case))
     return pl.min_horizontal(cost, limit)
+
+
+def _cap(costs: pl.Series, chosen: float | None) -> float | None:
+    if chosen is None and len(costs) >= ENOUGH_FOR_A_CAP:
+        return costs.quantile(LARGE_QUANTILE)
+    return chosen
 
 
 def develop_losses(
@@ -108,8 +116,7 @@ def develop_losses(
     ultimate = float(claims["cost"].sum()) + float(late_total["late"].sum())
     if costs.is_empty() or ultimate <= 0:
         return None
-    if cap is None and len(costs) >= ENOUGH_FOR_A_CAP:
-        cap = costs.quantile(LARGE_QUANTILE)
+    chosen_cap, cap = cap, _cap(costs, cap)
     linked = linked.with_columns(capped=COST.clip(0, cap))
 
     periods = (end - int(exposure["month"].to_numpy().min())) // 3 + 1
@@ -155,11 +162,21 @@ def develop_losses(
     )
     # How much the mean size of a risk's claims has yet to grow.
     growth = (1 + divide(late_amount, known_amount)) / (1 + divide(late_count, known_count))
-    costly = linked.filter(COST > dust)
+    costly = linked.filter(COST > dust).with_columns(reached=reached_limit())
+    grown = pl.Series(growth.clip(0.5, 2)[costly["risk"].to_numpy()])
+    whole = pl.Series(
+        without_limits(
+            rated[costly["risk"]] if rated.width else rated,
+            costly["cost"].to_numpy(),
+            costly["reached"].to_numpy(),
+        )
+    )
     count = by_risk(linked, np.ones(linked.height))
     return Losses(
         risks.select(
             *CONTRACT,
+            pl.when(pl.col("limit") > 0).then("limit"),
+            "deductible",
             *(pl.col(column).alias(FACTOR_PREFIX + name) for name, column in factors.items()),
         ).with_columns(
             exposure=by_risk(exposure, exposure["earned"]),
@@ -174,7 +191,9 @@ def develop_losses(
             "risk",
             "accident_date",
             COST,
-            amount=pl.col("capped") * pl.Series(growth.clip(0.5, 2)[costly["risk"].to_numpy()]),
+            "reached",
+            size=COST * grown,
+            amount=whole.clip(0, _cap(whole, chosen_cap)) * grown,
         ),
         ultimate,
         cap,

@@ -1,9 +1,11 @@
 """A frequency and a severity model, on the same basis as the reserves."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from datetime import date
 
+import numpy as np
 import polars as pl
 
 from quarterclose.actuarial.arrays import Floats
@@ -12,6 +14,9 @@ from quarterclose.actuarial.pricing.models import Experience, Model, Target, dum
 from quarterclose.actuarial.pricing.models.folds import keyed_by_content
 from quarterclose.actuarial.pricing.models.glm import BANDS
 from quarterclose.actuarial.pricing.models.model import Constant
+from quarterclose.actuarial.pricing.models.monotone import Movement, fit_movement
+from quarterclose.actuarial.pricing.models.sizes import Terms
+from quarterclose.actuarial.pricing.models.storage import load_part
 
 MODELS = pl.Schema(
     {
@@ -24,6 +29,8 @@ MODELS = pl.Schema(
         "data": pl.Binary,
     }
 )
+# The powers of severity that cost follows: under a very low limit, a middling one, and none.
+POWERS = (0.0, 0.5, 1.0)
 
 
 def factors_of(risks: pl.DataFrame) -> pl.DataFrame:
@@ -69,6 +76,9 @@ class Tariff:
     factors: dict[str, bool]
     # The run or contest that fitted the models.
     source: str
+    # None for models that were stored without their claim sizes: a limit then only caps the mean.
+    terms: Terms | None = None
+    movement: Movement | None = None
 
     @classmethod
     def balanced(
@@ -76,19 +86,89 @@ class Tariff:
         frequency: Model,
         severity: Model,
         risks: pl.DataFrame,
+        claims: pl.DataFrame,
+        monotone: Mapping[str, int],
         ultimate: float,
         priced_at: date,
         source: str,
     ) -> "Tariff":
-        """Loaded so that the earned exposure of `risks` costs `ultimate`."""
+        """Loaded so that the earned exposure of `risks` costs `ultimate`, on their own terms."""
         factors = factors_of(risks)
         numeric = {name: kind.is_numeric() for name, kind in factors.schema.items()}
-        rate, size = cls(frequency, severity, 1.0, priced_at, numeric, source).predict(factors)
+        terms = movement = None
+        if "reached" in claims.columns:
+            rated = any(
+                "deductible" in model.factor_names and not isinstance(model.predictor, Constant)
+                for model in (frequency, severity)
+            )
+            mean = severity.predict(factors_of(risks[claims["risk"]]))
+            terms = Terms.of(risks, claims, mean, rated)
+        if monotone:
+            rows = experience("frequency", risks, claims)
+            movement = fit_movement(frequency, severity, rows, monotone, POWERS)
+        tariff = cls(frequency, severity, 1.0, priced_at, numeric, source, terms, movement)
+        rate, size = tariff.predict(factors, risks)
         modelled = float((risks["exposure"].to_numpy() * rate * size).sum())
-        return cls(frequency, severity, ultimate / modelled, priced_at, numeric, source)
+        return replace(tariff, loading=ultimate / modelled)
 
-    def predict(self, factors: pl.DataFrame) -> tuple[Floats, Floats]:
-        return self.frequency.predict(factors), self.severity.predict(factors) * self.loading
+    def predict(
+        self, factors: pl.DataFrame, cover: pl.DataFrame, level: Floats | float = 1.0
+    ) -> tuple[Floats, Floats]:
+        """Frequency and severity under any `limit` and `deductible` in `cover`. `level` turns the
+        prices of `priced_at` into the money that those are in, and severity is in that money."""
+        limit, deductible = (
+            cover[name].cast(pl.Float64).to_numpy()
+            if name in cover.columns
+            else np.full(factors.height, np.nan)
+            for name in ("limit", "deductible")
+        )
+        limit = np.where(limit > 0, limit, np.inf)
+        extra = self.terms.extra(deductible) if self.terms else np.zeros(len(limit))
+        rate, size = self.frequency.predict(factors), self.severity.predict(factors) * level
+        if self.movement is None:
+            cost = rate * self._paid(size, extra, limit)
+        else:
+            cost = self._ordered(self.movement, factors, extra, limit, level)
+        if self.terms:  # Losses below the extra deductible make no claim.
+            rate = rate * self.terms.curve.above(extra / size).clip(1e-9)
+        cost = cost * self.loading
+        # No claim is above the limit, so what the loading adds beyond it is more claims.
+        rate = np.maximum(rate, cost / limit) if self.terms else rate
+        return rate, np.minimum(cost / rate, limit)
+
+    def _paid(self, size: Floats, extra: Floats, limit: Floats) -> Floats:
+        """The limited expected value of claims whose mean is `size`."""
+        return size * self.terms.share(extra / size, limit / size) if self.terms else size
+
+    def _ordered(
+        self,
+        movement: Movement,
+        factors: pl.DataFrame,
+        extra: Floats,
+        limit: Floats,
+        level: Floats | float,
+    ) -> Floats:
+        """The cost of a unit of exposure. Only the movement sees the directed factors."""
+        held = movement.held(factors)
+        size = self.severity.predict(held) * level
+        cost = self.frequency.predict(held) * self._paid(size, extra, limit)
+        if "limit" in movement.directions:
+            limit = np.nan_to_num(held["limit"].to_numpy(), nan=np.inf)
+        more, less = (self._paid(size * step, 0 * extra, limit) for step in (1.25, 0.8))
+        power = np.log(more / less) / np.log(1.25 / 0.8)
+        return cost * movement.predict(factors, power.round(9))
+
+    def contributions(self, factors: pl.DataFrame) -> pl.DataFrame:
+        """Each rated factor's effect on the logarithm of the cost, before any limit."""
+        effects = dict.fromkeys(factors.columns, np.zeros(factors.height))
+        for model in (self.frequency, self.severity):
+            for column in model.contributions(factors).iter_columns():
+                effects[column.name] = effects[column.name] + column.to_numpy()
+        if movement := self.movement:
+            held, moved = movement.held(factors), movement.predict(factors)
+            for name in movement.directions:
+                effects[name] = np.log(moved / movement.predict(factors.with_columns(held[name])))
+        return pl.DataFrame(effects)
 
     @property
     def parameters(self) -> int:
@@ -104,12 +184,21 @@ class Tariff:
         shared = (self.source, self.priced_at, self.loading, json.dumps(self.factors))
         models = {"frequency": self.frequency, "severity": self.severity}
         rows = [(role, model.name, *shared, dump(model)) for role, model in models.items()]
+        parts = {"terms": self.terms, "monotone": self.movement}
+        rows += [(role, role, *shared, dump(part)) for role, part in parts.items() if part]
         return pl.DataFrame(rows, MODELS, orient="row")
 
     @classmethod
     def from_frame(cls, models: pl.DataFrame) -> "Tariff":
-        frequency, severity = map(load, models["data"])
+        data = dict(models.select("model", "data").rows())
+        terms, movement = (
+            load_part(data[role], kind) if role in data else None
+            for role, kind in (("terms", Terms), ("monotone", Movement))
+        )
+        frequency, severity = load(data["frequency"]), load(data["severity"])
         loading, priced_at, factors, source = models.select(
             "loading", "priced_at", "factors", "source"
         ).row(0)
-        return cls(frequency, severity, loading, priced_at, json.loads(factors), source)
+        return cls(
+            frequency, severity, loading, priced_at, json.loads(factors), source, terms, movement
+        )

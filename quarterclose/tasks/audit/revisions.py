@@ -77,8 +77,9 @@ CORRECTIONS = [
     ),
     MethodCorrection(
         2,
-        "Expected claims follow each policy's size, its limit and any monotone constraint, which "
-        "moves the loss component and the general model's groups.",
+        "Expected claims follow each policy's size, limit and deductible, and a monotone "
+        "constraint binds their cost, not frequency and severity apart, which moves the loss "
+        "component and the general model's groups.",
         lambda segment: segment.has("premiums"),
     ),
     MethodCorrection(

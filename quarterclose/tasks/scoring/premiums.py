@@ -138,18 +138,12 @@ def _modelled(
     as_of: date,
 ) -> pl.DataFrame:
     """Adds the tariff's figures. `unit_cost` is for a unit of exposure at the valuation date."""
-    frequency, severity = tariff.predict(factors)
-    severity = severity * _since_fitted(tariff, prices, as_of)
-    limit = pl.when(pl.col("limit") > 0).then("limit")
-    return (
-        policies.with_columns(
-            frequency=frequency,
-            severity=severity * cost_level(policies, pattern, prices, as_of),
-            unit_cost=frequency * severity,
-        )
-        .with_columns(pl.min_horizontal("severity", limit))
-        .with_columns(expected_claims=pl.col("exposure") * pl.col("frequency") * pl.col("severity"))
-    )
+    to_date = cost_level(policies, pattern, prices, as_of)
+    level = _since_fitted(tariff, prices, as_of) * to_date
+    frequency, severity = tariff.predict(factors, policies, level)
+    return policies.with_columns(
+        frequency=frequency, severity=severity, unit_cost=frequency * severity / to_date
+    ).with_columns(expected_claims=pl.col("exposure") * pl.col("frequency") * pl.col("severity"))
 
 
 def _since_fitted(tariff: Tariff, prices: PriceLevel, as_of: date) -> float:

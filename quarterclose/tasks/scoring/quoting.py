@@ -1,5 +1,7 @@
 """Price new risks on the models that a run stored."""
 
+import logging
+
 import polars as pl
 
 from quarterclose.actuarial.cover import FACTOR_PREFIX, TERM_DAYS
@@ -10,11 +12,13 @@ from quarterclose.errors import InputError, did_you_mean, listing
 from quarterclose.settings.model import Settings
 from quarterclose.settings.pricing import Pricing
 from quarterclose.tasks.ifrs17.opening import Published
+from quarterclose.tasks.ingestion.schemas import SCHEMAS
 from quarterclose.tasks.scoring.premiums import AMOUNTS, with_premiums
 from quarterclose.tasks.training.factors import aligned
 from quarterclose.warehouse.database import read_table
 from quarterclose.warehouse.runs import Run
 
+log = logging.getLogger("quarterclose.warnings")
 QUOTED = ["row", "policy_id", "segment", *AMOUNTS, "decision", "reasons"]
 UNFAMILIAR = {
     "unseen": "is new to the model",
@@ -53,8 +57,14 @@ def quote_risks(risks: pl.DataFrame, run: Run, settings: Settings) -> pl.DataFra
 def _quote(
     rows: pl.DataFrame, tariff: Tariff, basis: dict[str, float], run: Run, pricing: Pricing
 ) -> pl.DataFrame:
+    rows, cover = _cover(rows, tariff)
+    if tariff.terms is None and cover.count().sum_horizontal().item():
+        log.warning(
+            "Run %s's models hold no claim sizes, so a limit only caps the mean claim. "
+            "Close again, after training again if the models are promoted.",
+            run.id,
+        )
     factors = aligned(rows, tariff.factors)
-    frequency, severity = tariff.predict(factors)
     # With no dates, cover is for a year from the valuation date.
     term = (TERM_DAYS / DAYS_A_YEAR).fill_null(1.0)
     if (backwards := rows.filter(term <= 0)).height:
@@ -63,20 +73,15 @@ def _quote(
         )
     mid_term = years_after(pl.col("inception_date"), run.as_of).fill_null(0.0) + term / 2
     level = basis["cost_level"] * (1 + basis["future_inflation"]) ** mid_term
-    stated = rows.get_column(f"{FACTOR_PREFIX}limit", default=pl.Series([None])).cast(
-        pl.Float64, strict=False
-    )
-    limit = pl.when(pl.lit(stated) > 0).then(pl.lit(stated))
+    level = rows.with_columns(level=level)["level"].to_numpy()
+    frequency, severity = tariff.predict(factors, cover, level)
     priced = rows.with_columns(
         pl.col("exposure").fill_null(term),
         frequency=frequency,
-        severity=pl.min_horizontal(pl.Series(severity) * level, limit),
-        relativity=frequency * severity / basis["average_cost"],
-        unfamiliar=_unfamiliar(tariff, factors),
-        factors=main_factors(
-            factors,
-            tariff.frequency.contributions(factors) + tariff.severity.contributions(factors),
-        )
+        severity=severity,
+        relativity=frequency * severity / level / basis["average_cost"],
+        unfamiliar=_unfamiliar(tariff, factors, cover),
+        factors=main_factors(factors, tariff.contributions(factors))
         if factors.width
         else pl.lit(None, pl.String),
     ).with_columns(expected_claims=pl.col("exposure") * pl.col("frequency") * pl.col("severity"))
@@ -93,11 +98,42 @@ def _quote(
     ).select("order", *QUOTED)
 
 
-def _unfamiliar(tariff: Tariff, factors: pl.DataFrame) -> pl.Series:
+def _cover(rows: pl.DataFrame, tariff: Tariff) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The rows, and their limit and deductible under any header that a policies file may use."""
+    usual = {"limit": tariff.terms and tariff.terms.usual_limit, "deductible": None}
+    cover = pl.DataFrame(height=rows.height)
+    for name, default in usual.items():
+        headers = (
+            FACTOR_PREFIX + each for each in (name, *SCHEMAS["policies"][name].synonyms.split())
+        )
+        if header := next((each for each in headers if each in rows.columns), None):
+            rows = rows.with_columns(rows[header].alias(FACTOR_PREFIX + name))
+            cover = cover.with_columns(aligned(rows, {name: True})[name].cast(pl.Float64))
+            if (negative := rows.filter(cover[name] < 0)).height:
+                raise InputError(f"Row {negative['row'][0]}: {name} is negative. Correct it.")
+        else:
+            cover = cover.with_columns(pl.lit(default, pl.Float64).alias(name))
+    return rows, cover
+
+
+def _unfamiliar(tariff: Tariff, factors: pl.DataFrame, cover: pl.DataFrame) -> pl.Series:
     """The frequency model has seen every policy, where severity has seen only those with claims."""
     text = pl.format(
         "{} {}", "factor", pl.col("kind").replace_strict(UNFAMILIAR, return_dtype=pl.String)
     )
     odd = tariff.frequency.oddities(factors).group_by("row").agg(text=text.str.join(", "))
     rows = pl.int_range(factors.height, eager=True)
-    return rows.replace_strict(odd["row"], odd["text"], default=None, return_dtype=pl.String)
+    found = rows.replace_strict(odd["row"], odd["text"], default=None, return_dtype=pl.String)
+    if (terms := tariff.terms) is None:
+        return found
+    limit, deductible = pl.col("limit"), pl.col("deductible")
+    untested = ~limit.is_between(0, 1.01 * terms.largest, "right").fill_null(False) & terms.cut
+    doubts = {
+        "limit is above those that the claims have reached": untested,
+        "deductible is below the book's, which hides smaller claims": deductible
+        < terms.least_deductible,
+        "deductible is above every claim so far": deductible > terms.deductibles[1] + terms.largest,
+    }
+    texts = (pl.when(doubt).then(pl.lit(text)) for text, doubt in doubts.items())
+    joined = pl.concat_str(found, *texts, separator=", ", ignore_nulls=True)
+    return cover.select(joined.replace("", None)).to_series()

@@ -4,10 +4,18 @@ from dataclasses import asdict
 
 import polars as pl
 
-from quarterclose.actuarial.pricing.models import Target, dump, fit, holdout, scores, utility
+from quarterclose.actuarial.pricing.models import (
+    Options,
+    Target,
+    dump,
+    fit,
+    holdout,
+    scores,
+    utility,
+)
 from quarterclose.actuarial.pricing.tariff import experience
 from quarterclose.tasks.steps import Scope, Step, step_task
-from quarterclose.tasks.training.task import options_for
+from quarterclose.tasks.training.task import directions
 from quarterclose.warehouse.store import Output, Stored
 
 TARGETS = ("frequency", "severity", "pure_premium", "probability")
@@ -41,7 +49,10 @@ def _compete(
     rows = experience(target, risks, claim_sizes)
     # Another seed than the models' own folds, so that the test rows are not their first fold.
     test = holdout(rows, seed + 1)
-    fitted = fit(model, rows.take(~test), options_for(risks, monotone, seed, "full"))
+    signs = directions(risks, monotone)
+    # Directions are the cost's. A close imposes them on the product of the promoted models.
+    options = Options(seed=seed, monotone=signs if target == "pure_premium" else {})
+    fitted = fit(model, rows.take(~test), options)
     tested = rows.take(test)
     predicted = fitted.predict(tested.factors)
     results = scores(tested, predicted)

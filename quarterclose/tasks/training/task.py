@@ -1,7 +1,6 @@
 """The train task of a close: fit the GLM and XGBoost, or take the promoted models."""
 
 from datetime import date
-from typing import Literal
 
 import polars as pl
 
@@ -10,8 +9,10 @@ from quarterclose.actuarial.inflation import PriceLevel
 from quarterclose.actuarial.periods import DAYS_A_YEAR, months_before
 from quarterclose.actuarial.pricing.drift import DRIFT, drift
 from quarterclose.actuarial.pricing.models import Options, Target, fit, lift_table, load
+from quarterclose.actuarial.pricing.models.monotone import ignored_directions
 from quarterclose.actuarial.pricing.tariff import Tariff, experience, factors_of
 from quarterclose.errors import listing
+from quarterclose.tasks.ingestion.headers import factor_name
 from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.tasks.training.factors import aligned
 from quarterclose.tasks.training.losses import known_factors
@@ -34,6 +35,7 @@ def train(scope: Scope, known: Step, losses: Step) -> Step:
             "train",
             _promoted,
             promotion=promotion,
+            monotone=scope.own.pricing.monotone,
             segment=scope.segment,
             policies=known.table("policies", scope.segment),
             index=known.table("inflation"),
@@ -46,13 +48,9 @@ def train(scope: Scope, known: Step, losses: Step) -> Step:
     return scope.run("train", _train, as_of=scope.as_of, **chosen, **tables)
 
 
-def options_for(
-    risks: pl.DataFrame, monotone: dict[str, int], seed: int, effort: Literal["quick", "full"]
-) -> Options:
+def directions(risks: pl.DataFrame, monotone: dict[str, int]) -> dict[str, int]:
     names = known_factors(list(monotone), factors_of(risks).columns, "pricing.monotone")
-    return Options(
-        seed=seed, monotone=dict(zip(names, monotone.values(), strict=True)), effort=effort
-    )
+    return dict(zip(names, monotone.values(), strict=True))
 
 
 def _train(
@@ -64,11 +62,13 @@ def _train(
     seed: int,
     described: bool,
 ) -> Output:
-    options = options_for(risks, monotone, seed, "quick")
+    signs, options = directions(risks, monotone), Options(seed=seed, effort="quick")
     frequency, severity = (
         fit("auto", experience(role, risks, claim_sizes), options) for role in ROLES
     )
-    tariff = Tariff.balanced(frequency, severity, risks, basis["ultimate"][0], as_of, "this close")
+    tariff = Tariff.balanced(
+        frequency, severity, risks, claim_sizes, signs, basis["ultimate"][0], as_of, "this close"
+    )
     history = _history(risks, claim_sizes, basis)
     if not described:  # An opening valuation publishes no diagnostics.
         return Output({"models": tariff.to_frame(), **history})
@@ -77,11 +77,13 @@ def _train(
         for role, model in zip(ROLES, (frequency, severity), strict=True)
         for note in model.notes
     ]
+    notes += [Note("warning", note) for note in ignored_directions(factors_of(risks), signs)]
     return Output(_describe(tariff, risks, claim_sizes, DRIFT.to_frame()) | history, notes)
 
 
 def _promoted(
     promotion: Promotion,
+    monotone: dict[str, int],
     segment: str,
     policies: pl.DataFrame,
     index: pl.DataFrame,
@@ -104,21 +106,33 @@ def _promoted(
         for role in ROLES
     )
     ultimate = contest.read("basis", segment)["ultimate"].item()
-    tariff = Tariff.balanced(frequency, severity, then, ultimate, contest.as_of, contest.id)
+    sizes = contest.read("claim_sizes", segment)
+    # An older contest did not mark the claims that its limits cut. That matters only if some were.
+    if "reached" not in sizes.columns and not claim_sizes["reached"].any():
+        sizes = sizes.with_columns(reached=False, size="cost")
+        then = then.with_columns(
+            limit=None,
+            deductible=pl.lit(risks["deductible"].mean(), pl.Float64)
+            if f"{FACTOR_PREFIX}deductible" not in then.columns
+            else pl.col(f"{FACTOR_PREFIX}deductible").cast(pl.Float64, strict=False),
+        )
+    asked = (contest.manifest["settings"][segment]["monotone"], monotone)
+    signs = {factor_name(name): sign for each in asked for name, sign in each.items()}
+    tariff = Tariff.balanced(
+        frequency, severity, then, sizes, signs, ultimate, contest.as_of, contest.id
+    )
 
     first = policies.filter(pl.struct("policy_id", "term_start").is_first_distinct())
     factors = aligned(first, tariff.factors)
-    rate, size = tariff.predict(factors)
     level = PriceLevel.at(index, as_of, future_inflation).level(
         (contest.as_of - as_of).days / DAYS_A_YEAR
     )
+    rate, size = tariff.predict(factors, first, 1 / level)
     exposure, recent = (
         risks["exposure"].to_numpy(),
         (first["term_start"] > months_before(as_of, 12)),
     )
-    ratios = {
-        "cost, actual over expected": basis["ultimate"][0] / (exposure * rate * size / level).sum()
-    }
+    ratios = {"cost, actual over expected": basis["ultimate"][0] / (exposure * rate * size).sum()}
     if expected := (exposure * rate)[recent.to_numpy()].sum():
         ratios["last year's claims, actual over expected"] = (
             risks["count"].filter(recent).sum() / expected
@@ -129,6 +143,10 @@ def _promoted(
         f"promoted by {promotion.by}."
     )
     notes = [Note("assumed", message)]
+    notes += [Note("warning", note) for note in ignored_directions(factors, signs)]
+    if tariff.terms is None:
+        message = f"{contest.id}'s models cannot allow for limits. Train again."
+        notes.append(Note("warning", message))
     if names := listing(
         drifted.filter("drifted").select(pl.coalesce("factor", "measure")).to_series()
     ):

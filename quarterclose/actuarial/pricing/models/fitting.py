@@ -17,6 +17,7 @@ from quarterclose.actuarial.pricing.models.gam import fit_gam
 from quarterclose.actuarial.pricing.models.gaussian_process import fit_process
 from quarterclose.actuarial.pricing.models.glm import fit_glm, fit_tariff, flat_tariff
 from quarterclose.actuarial.pricing.models.model import Constant, Model, Predictor, Sample
+from quarterclose.actuarial.pricing.models.monotone import ignored_directions
 from quarterclose.actuarial.pricing.models.network import fit_network
 from quarterclose.actuarial.pricing.models.threads import single_blas
 
@@ -279,11 +280,6 @@ def _flat_level(rows: Experience, notes: list[str]) -> float:
 
 
 def _note_monotone(name: str, sample: Sample, experience: Experience) -> None:
-    schema = experience.factors.schema
-    for factor, direction in sample.options.monotone.items():
-        if direction and (factor not in schema or not schema[factor].is_numeric()):
-            sample.notes.append(
-                f"The monotone direction of {factor} is ignored: no such numeric factor."
-            )
+    sample.notes.extend(ignored_directions(experience.factors, sample.options.monotone))
     if name in UNCONSTRAINED and any(sample.directions):
         sample.notes.append(f"The monotone directions are not guaranteed by {name}.")

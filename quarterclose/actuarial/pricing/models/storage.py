@@ -4,7 +4,7 @@ import base64
 import json
 import zlib
 from dataclasses import fields, is_dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from quarterclose.actuarial.pricing.models.features import Features
 from quarterclose.actuarial.pricing.models.forest import Forest
 from quarterclose.actuarial.pricing.models.gaussian_process import Kernel, Process
 from quarterclose.actuarial.pricing.models.model import Constant, Model
+from quarterclose.actuarial.pricing.models.monotone import Movement
 from quarterclose.actuarial.pricing.models.network import Network
+from quarterclose.actuarial.pricing.models.sizes import SizeCurve, Terms
 
 FORMAT = 1
 KINDS = {
@@ -34,25 +36,33 @@ KINDS = {
         Network,
         Kernel,
         Process,
+        Movement,
+        SizeCurve,
+        Terms,
     )
 }
 ARRAYS = {"f": "<f8", "i": "<i8"}
+Part = TypeVar("Part")
 
 
-def dump(model: Model) -> bytes:
+def dump(model: Model | Movement | Terms) -> bytes:
     """ASCII JSON. The same model gives the same bytes."""
     return json.dumps({"format": FORMAT, "model": _plain(model)}, separators=(",", ":")).encode()
 
 
 def load(data: bytes) -> Model:
     """Raises ValueError for anything but a model in this format."""
+    return load_part(data, Model)
+
+
+def load_part(data: bytes, kind: type[Part]) -> Part:
     try:
         stored = json.loads(data)
         version = stored["format"]
         model = _built(stored["model"]) if version == FORMAT else None
     except (ValueError, KeyError, TypeError, AttributeError, zlib.error) as error:
         raise ValueError("this is not a stored pricing model, or it is damaged") from error
-    if not isinstance(model, Model):
+    if not isinstance(model, kind):
         raise ValueError(f"expected a pricing model in format {FORMAT}, found format {version}")
     return model
 
