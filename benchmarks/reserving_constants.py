@@ -17,7 +17,7 @@ from scipy.optimize import least_squares, minimize
 from scipy.stats import cauchy, cramervonmises, norm
 
 from quarterclose.actuarial.arrays import Floats
-from quarterclose.actuarial.reserving.auto import spread
+from quarterclose.actuarial.reserving.auto import one_off, spread
 from quarterclose.actuarial.reserving.auto.blend import Blend, blend
 from quarterclose.actuarial.reserving.auto.constants import Constants
 from quarterclose.actuarial.reserving.auto.line import Line, gather
@@ -81,7 +81,8 @@ class Case:
         """Each square's payments up to the last column."""
         blended = self.blend(constants)
         ordinary = self.apart.loaded(blended.reserve)
-        return (ordinary + self.apart.open * blended.paid_by_end).sum(axis=-1)
+        large = self.apart.open + self.apart.uncounted(blended, ordinary)
+        return (ordinary + large * blended.paid_by_end).sum(axis=-1)
 
 
 def cases(squares: Squares, pooled: bool, setting: int) -> Iterator[Case]:
@@ -141,7 +142,7 @@ def fit(all_cases: list[Case], held_out: int | None) -> Constants:
     setting = joined([np.full(case.needed.shape, case.setting) for case in all_cases])
     peers = joined([spread.peer_share(case.line) for case in all_cases])
     loading = joined([case.apart.loading for case in all_cases])
-    of_one_offs = joined([case.apart.std_errors[..., -1] for case in all_cases])
+    of_one_offs = joined([one_off.std_errors(case.apart.open)[..., -1] for case in all_cases])
 
     def std_errors(variances: dict[str, Floats], constants: Constants) -> Floats:
         return np.hypot(spread.std_errors(variances, peers, constants) * (1 + loading), of_one_offs)

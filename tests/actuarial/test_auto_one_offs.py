@@ -81,6 +81,56 @@ def test_a_large_claim_is_followed_until_it_is_settled():
     np.testing.assert_allclose((after - before) / claim, [*courses, 3], rtol=0.02, atol=0.02)
 
 
+@pytest.mark.parametrize("columns", [("paid",), ("paid", "incurred", "premium")])
+def test_a_large_recovery_is_not_developed(columns):
+    base, claim = ordinary(), 10 * YEAR
+    back = [-0.8 * YEAR]
+    books = [plus(base, *cell, back, back) for cell in [(0, 7), (0, 3), (3, 4), (6, 1), (7, 0)]]
+    mostly_recovered = claim * np.array([1, 1, 0.2])
+    books += [plus(base, *cell, mostly_recovered, mostly_recovered) for cell in [(4, 1), (0, 5)]]
+    before, *after = reserves([base, *books], columns)
+    np.testing.assert_allclose(after, before, rtol=0.1)
+
+
+def test_salvage_in_every_origin_is_developed():
+    paid = 1000 * np.array([1, 1.2, 0.9, 0.8, 0.8, 0.8, 0.8, 0.8]) * SEEN
+    (result,) = auto([Triangle.of(paid)])
+    np.testing.assert_allclose(result.ultimate, 800)
+
+
+def test_large_open_claims_count_when_most_origins_hold_one():
+    books = [ordinary()]
+    for origin in range(6):
+        books.append(plus(books[-1], origin, 1, [0], [5 * YEAR]))
+    np.testing.assert_allclose(np.diff(reserves(books)), 5 * YEAR, rtol=0.25)
+
+
+@pytest.mark.parametrize("case", [[500, 500, 500], [0, 0, 500]])
+@pytest.mark.parametrize("premium", [np.nan, 1000])
+def test_the_only_claim_is_reserved_when_part_paid_or_reopened(case, premium):
+    paid = np.array([[500], [0], [0]]) * SEEN[5:, :3]
+    incurred = paid + np.array([case, [0] * 3, [0] * 3])
+    (result,) = auto([Triangle.of(paid, incurred=incurred, premium=np.full(3, premium))])
+    assert result.payments.sum() == pytest.approx(500)
+
+
+def test_an_event_in_the_older_of_two_origins_is_not_expected_of_the_newer():
+    def project(event):
+        paid = np.array([[400, 700 + event], [420, np.nan]])
+        incurred = paid + np.array([[300, 100], [310, 0]])
+        return auto([Triangle.of(paid, incurred=incurred)])[0].payments.sum()
+
+    assert project(5000) == pytest.approx(project(0), rel=0.2)
+
+
+def test_a_tail_does_not_reserve_added_case_reserves_again():
+    base = ordinary(0)
+    base[1] += YEAR
+    # Every origin costs twice what its triangle pays.
+    truth = 8 * 2 * YEAR - latest(base[0]).sum()
+    assert reserves([base], tail="case_reserves")[0] == pytest.approx(truth, rel=0.01)
+
+
 def test_the_reserve_has_no_cliff():
     sizes = np.arange(0, 300, 15.0)
     totals = reserves([plus(ordinary(), 5, 2, [0], [size]) for size in sizes])

@@ -76,3 +76,5 @@ class Projection:
     # triangle, (..., origin, lag), and their part of `payments`. None if there are none.
     one_off_paid: Floats | None = None
     one_off_payments: Floats | None = None
+    # (..., origin): the part of those payments that is ordinary case reserves, which a tail covers.
+    towards_tail: Floats | None = None

@@ -176,18 +176,21 @@ def _with_tail(projection: Projection, prepared: Prepared, choices: Choices) -> 
         return projection
     # No tail applies to large claims and events, nor is one learnt from them.
     paid, incurred, ordinary = prepared.main.paid, prepared.main.incurred, projection.ultimate
+    counted = np.zeros(len(paid)) if projection.towards_tail is None else projection.towards_tail
     if projection.one_off_paid is not None and projection.one_off_payments is not None:
         held = projection.one_off_payments.sum(axis=-1)
         paid, incurred = paid - projection.one_off_paid, incurred - projection.one_off_paid
         ordinary = ordinary - projection.one_off_paid[:, -1] - held
         if choices.tail_from_case_reserves:
-            tail = case_tail(paid[:, -1], incurred[:, -1] - held)
+            tail = case_tail(paid[:, -1], incurred[:, -1] - held + counted)
             development = replace(development, tail=tail or 1.0)
     fit = chain_ladder(paid, development)
     steps = np.diff(np.cumprod(np.r_[1.0, fit.tail_factors]))
     later = np.zeros((len(fit.latest), fit.factors.shape[-1] + len(steps) + 1))
     columns = (fit.factors.shape[-1] - fit.latest_lag)[:, None] + np.arange(len(steps))
     np.put_along_axis(later, columns, ordinary[:, None] * steps, axis=-1)
+    # Case reserves that were added for want of a tail are not reserved a second time.
+    later *= 1 - divide(counted, later.sum(axis=-1)).clip(0, 1)[:, None]
     payments = _add([projection.payments, later])
     added = np.r_[later.sum(axis=-1), later.sum()]
     # The tail is taken to be as uncertain, in proportion, as the reserve before it.

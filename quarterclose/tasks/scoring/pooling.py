@@ -89,7 +89,8 @@ def _pool(
 
 def _fields(projection: Projection) -> list[tuple[str, str, ArrayLike]]:
     """Only the total's quantiles are kept: a close uses no others."""
-    arrays = ("ultimate", "payments", "std_error", "total_std_error", "expected", *ONE_OFFS)
+    by_origin = ("ultimate", "std_error", "expected", "towards_tail")
+    arrays = (*by_origin, "payments", "total_std_error", *ONE_OFFS)
     return [
         *((name, "", each) for name in arrays if (each := getattr(projection, name)) is not None),
         ("quantiles", "", np.asarray(projection.quantiles)[:, -1]),
@@ -114,5 +115,6 @@ def stored_projection(rows: pl.DataFrame) -> Projection:
         dict.fromkeys(named("warnings"), np.array(True)),
         named("weights"),
         named("expected").get(""),
+        towards_tail=named("towards_tail").get(""),
         **{name: each.reshape(len(ultimate), -1) for name, each in one_offs.items()},
     )

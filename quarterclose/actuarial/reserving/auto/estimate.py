@@ -55,27 +55,29 @@ def _projections(
     within = apart.loaded(blended.reserve) * line.present
     additions = new_book.beyond_triangle(line, within)
     beyond = np.sum(list(additions.values()), axis=0)
-    reserves = spread.with_total(within + beyond + apart.open)
+    uncounted = apart.uncounted(blended, within + beyond)
+    large = apart.open + uncounted
+    reserves = spread.with_total(within + beyond + large)
     errors = spread.std_errors(spread.sources(line, blended), spread.peer_share(line), constants)
     errors = np.hypot(errors * (1 + apart.loading), new_book.VARIATION * spread.with_total(beyond))
-    errors = np.hypot(errors, apart.std_errors)
+    errors = np.hypot(errors, one_off.std_errors(large))
 
     expected = blended.level(line.latest_paid) + additions[new_book.PRIOR]
 
     # An addition's weight is its share of the reserve.
-    additions[one_off.NAME] = apart.open
-    total = abs(within) + beyond + apart.open
+    additions[one_off.NAME] = large
+    total = abs(within) + beyond + large
     shares = {name: divide(part, total) for name, part in additions.items()}
     rest = np.maximum(1 - sum(shares.values()), 0)
     weights = dict(zip(blended.methods, blended.weights * rest, strict=True)) | shares
     pattern = blended.pattern
-    open_within = apart.open * blended.paid_by_end
-    warnings = _warnings(line, beyond)
+    open_within = large * blended.paid_by_end
+    warnings = _warnings(line, beyond, uncounted)
 
     for segment, triangle in enumerate(triangles):
         rows = line.present[segment]
         reserve, error = (each[segment, np.append(rows, True)] for each in (reserves, errors))
-        held, soon = apart.open[segment, rows], open_within[segment, rows]
+        held, soon = large[segment, rows], open_within[segment, rows]
         payments, one_offs = _payments(
             np.stack([within[segment, rows], soon]),
             np.stack([beyond[segment, rows], held - soon]),
@@ -83,7 +85,7 @@ def _projections(
             line.lag[segment, rows],
             triangle.lag_months,
         )
-        paid = apart.paid[segment, rows, : len(triangle.ages)]
+        paid = (apart.paid[segment] - apart.recovered[segment])[rows, : len(triangle.ages)]
         found = held.any() or paid.any()
         used = {name: each[segment, rows] for name, each in weights.items()}
         texts = [text for text, mask in warnings.items() if mask[segment]]
@@ -100,6 +102,7 @@ def _projections(
             expected=expected[segment, rows],
             one_off_paid=paid if found else None,
             one_off_payments=one_offs if found else None,
+            towards_tail=uncounted[segment, rows] if found else None,
         )
 
 
@@ -117,7 +120,7 @@ def _payments(
     return within[..., None] * shares / shares.sum(axis=1, keepdims=True) + late
 
 
-def _warnings(line: Line, beyond: Floats) -> dict[str, np.ndarray]:
+def _warnings(line: Line, beyond: Floats, uncounted: Floats) -> dict[str, np.ndarray]:
     """What had to be assumed, with a mask of the segments."""
     known = ~np.isnan(line.paid)
     added = beyond.any(axis=-1)
@@ -127,7 +130,7 @@ def _warnings(line: Line, beyond: Floats) -> dict[str, np.ndarray]:
         axis=1, where=line.present[..., None]
     )
     at_end = line.lag == line.horizon[:, None]
-    still_open = np.nansum(at_end * line.now(line.incurred - line.paid), axis=-1)
+    still_open = np.nansum(at_end * (line.now(line.incurred - line.paid) - uncounted), axis=-1)
     is_open = still_open > OPEN_SHARE * (at_end * abs(line.latest_paid)).sum(axis=-1)
     return {
         "Too little development to project: the reserve rests on the reserves held and on any "
@@ -137,6 +140,8 @@ def _warnings(line: Line, beyond: Floats) -> dict[str, np.ndarray]:
         "Case reserves are still open at the last lag; without a tail they are not reserved": (
             is_open & ~new
         ),
+        "Case reserves far above the projection were added to it. If claims often stay open past "
+        "the last lag, younger origins need a tail too": uncounted.any(axis=-1),
         "Cells missing between known ones were interpolated": (known & ~line.observed).any((1, 2)),
         "An origin has no paid amount; it was taken as nil": (line.present & ~known.any(-1)).any(
             -1

@@ -77,6 +77,12 @@ class Line:
         size = np.maximum(peak, self.exposure * np.where(ratio > 0, ratio, unknown))
         return np.maximum(size, 0.05 * size.max(axis=-1, keepdims=True))
 
+    def typical(self, losses: Floats) -> Floats:
+        """(..., segment, origin): its exposure at the median cost of the origins with losses."""
+        exposure = np.maximum(self.exposure, 0.05 * self.exposure.max(axis=-1, keepdims=True))
+        cost = divide(np.where(self.present & (losses > 0), losses, np.nan), exposure, np.nan)
+        return exposure * np.nan_to_num(middle(cost))
+
 
 def grain(triangle: Triangle) -> tuple[int, ...]:
     """Triangles are comparable when their periods are as long, and start and end together."""
@@ -148,3 +154,17 @@ def _interpolate(cells: Floats) -> Floats:
 def ramp(values: Floats, start: Floats | float, end: Floats | float) -> Floats:
     """0 up to `start` and 1 from `end`, so that no figure jumps at a threshold."""
     return np.clip((values - start) / (end - start), 0, 1)
+
+
+def ranked(values: Floats, rank: Integers, axis: int = -1) -> Floats:
+    """The value that has `rank` others above it. NaN is ranked last."""
+    shape = list(values.shape)
+    shape[axis] = 1
+    index = np.broadcast_to(np.clip(rank, 0, values.shape[axis] - 1), shape)
+    return -np.take_along_axis(np.sort(-values, axis=axis), index, axis=axis)
+
+
+def middle(values: Floats, axis: int = -1, upper: bool = False) -> Floats:
+    """The median of the known values. Of two middle ones it is the lower, or else the `upper`."""
+    count = np.sum(~np.isnan(values), axis=axis, keepdims=True)
+    return ranked(values, (count - upper) // 2, axis)

@@ -12,6 +12,7 @@ from quarterclose.actuarial.reserving.auto.rates import Rates, compounded, credi
 
 PAID_CHAIN_LADDER, PAID_CAPE_COD = "paid chain ladder", "paid Cape Cod"
 INCURRED_CHAIN_LADDER = "incurred chain ladder"
+CASE_RUN_OFF = "case reserve run-off"
 PRIOR = "Bornhuetter-Ferguson"
 # Without premium, Cape Cod rests on the guess that neighbouring origins are alike in size.
 UNPRICED_WEIGHT = 0.5
@@ -38,6 +39,8 @@ class Method:
     exact: Floats
     # (..., segment, origin): the share of a case reserve that is paid by the last column.
     paid_by_end: Floats
+    # (..., segment, origin): what a run-off leaves open at the last column.
+    left_open: Floats | float = 0.0
 
 
 def project(line: Line, constants: Constants) -> dict[str, Method]:
@@ -73,7 +76,7 @@ def project(line: Line, constants: Constants) -> dict[str, Method]:
     if incurred:
         weight = priced * constants.incurred_cape_cod
         methods["incurred Cape Cod"] = incurred.cape_cod(expected, weight)
-        methods["case reserve run-off"] = incurred.run_off(constants.case_run_off, 1.0)
+        methods[CASE_RUN_OFF] = incurred.run_off(constants.case_run_off, 1.0)
     if not np.isnan(line.booked).all():
         booked = _Basis(line, line.booked, constants)
         methods["booked reserve run-off"] = booked.run_off(
@@ -133,7 +136,9 @@ class _Basis:
             cost[..., step] = revalued[..., step] * (paying + (1 - paying) * cost[..., step + 1])
         # A reserve that was nearly nil says nothing of how a real one is revalued.
         cost = np.minimum(cost, np.where(rates.exact == 1, np.inf, MOST_REVALUED))
-        return self._method(self.unpaid * self.line.at_lag(cost), weight, rates)
+        method = self._method(self.unpaid * self.line.at_lag(cost), weight, rates)
+        left = compounded(revalued * (1 - self.paying) - 1)
+        return replace(method, left_open=self.unpaid * self.line.at_lag(left))
 
     def _paying(self) -> Floats:
         """The rate of payment changes slowly, so a thin lag leans on those before it."""

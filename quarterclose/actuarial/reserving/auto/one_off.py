@@ -5,7 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from quarterclose.actuarial.arrays import Floats, divide
+from quarterclose.actuarial.reserving.auto.blend import Blend
+from quarterclose.actuarial.reserving.auto.large_recoveries import large_recoveries
 from quarterclose.actuarial.reserving.auto.line import Line, ramp
+from quarterclose.actuarial.reserving.auto.methods import CASE_RUN_OFF
 from quarterclose.actuarial.reserving.auto.ordinary import Surprises, surprises
 from quarterclose.actuarial.reserving.auto.spread import with_total
 
@@ -18,6 +21,8 @@ LUMPINESS = 3.0
 # In usual surprises: how much of the largest origin's amount is expected again, and of any other's.
 AGAIN_LARGEST, AGAIN_OTHERS = 1.0, 3.0
 MOST_LOADING = 0.3
+# Case reserves start to be added when they exceed the reserve by this share of an origin's losses.
+SHORT_BAR = 0.4
 # The coefficient of variation of one open amount. This is judgement.
 VARIATION = 0.35
 # A warning names an amount above this share of its origin, and this many usual surprises.
@@ -30,16 +35,12 @@ class OneOffs:
     ordinary: Line
     # (..., segment, origin, lag): cumulative.
     paid: Floats
+    recovered: Floats
     # (..., segment, origin): their case reserves now, and the largest jump in usual surprises.
     open: Floats
     clarity: Floats
     # (..., segment, 1): large claims still to emerge, as a share of the ordinary reserve.
     loading: Floats
-
-    @property
-    def std_errors(self) -> Floats:
-        """(..., segment, origin + 1). The claims of different origins are independent."""
-        return VARIATION * np.sqrt(with_total(self.open**2))
 
     def loaded(self, reserve: Floats) -> Floats:
         return reserve + self.loading * np.maximum(reserve, 0)
@@ -51,12 +52,37 @@ class OneOffs:
         named = (paid + held > NAMED_SHARE * line.size[segment, rows]) & (
             self.clarity[segment, rows] > NAMED_BAR
         )
+        back = self.recovered[segment, rows, -1]
         return [
             f"Origin {origins[row]} holds a large claim or event, which was not developed: "
             f"{_amount(sign * paid[row])} paid, and {_amount(sign * held[row])} open and reserved "
             "at its case reserve"
             for row in np.flatnonzero(named)
+        ] + [
+            f"Origin {origins[row]} holds a large recovery or reversal of {_amount(back[row])}, "
+            "which was not developed"
+            for row in np.flatnonzero(back > NAMED_SHARE * line.size[segment, rows])
         ]
+
+    def uncounted(self, blended: Blend, reserve: Floats) -> Floats:
+        """(..., segment, origin): case reserves far above the ordinary `reserve`, to be added.
+
+        Large claims that are too many or too alone to stand out are still known money. They count
+        in full, or at less if the segment's case reserves have run off for less.
+        """
+        if CASE_RUN_OFF not in blended.methods:
+            return np.zeros(reserve.shape)
+        line, run_off = self.ordinary, blended.methods[CASE_RUN_OFF]
+        case = np.nan_to_num(line.now(line.incurred - line.paid))
+        short = np.maximum(np.minimum(case, run_off.reserve + run_off.left_open) - reserve, 0)
+        losses = line.latest_paid + reserve
+        bar = SHORT_BAR * np.minimum(line.typical(losses), np.maximum(losses, 0))
+        return short * ramp(divide(short, bar, np.inf), 1.0, 2.0) * (case > 0)
+
+
+def std_errors(held: Floats) -> Floats:
+    """(..., segment, origin + 1). The open claims of different origins are independent."""
+    return VARIATION * np.sqrt(with_total(held**2))
 
 
 def _amount(value: float) -> str:
@@ -64,6 +90,14 @@ def _amount(value: float) -> str:
 
 
 def set_apart(line: Line) -> OneOffs:
+    back = large_recoveries(line)
+    if not back.any():
+        return _large_claims(line)
+    gross = {name: getattr(line, name) + back for name in ("paid", "incurred", "booked")}
+    return replace(_large_claims(replace(line, **gross)), recovered=back)
+
+
+def _large_claims(line: Line) -> OneOffs:
     found = surprises(line)
     year = found.size * max(12 / line.months, 1)
 
@@ -72,7 +106,9 @@ def set_apart(line: Line) -> OneOffs:
 
     jump = np.maximum(found.incurred, 0)
     still_open = ramp(divide(line.now(found.case_reserve)[..., None], jump), 0.25, 0.75)
-    bar = settled_bar(found.usual)
+    # Case reserves foretell development, so there the doubt of a pattern raises no bar.
+    has_case = np.nan_to_num(line.incurred - line.paid).any(axis=(-2, -1), keepdims=True)
+    bar = settled_bar(np.where(has_case, found.chance, found.usual))
     bar += still_open * (OPEN_BAR - bar)
     multiple = divide(jump, found.usual)
     new = jump * ramp(multiple, bar, WHOLLY * bar)
@@ -85,7 +121,7 @@ def set_apart(line: Line) -> OneOffs:
     held = np.zeros(paid.shape)
     rows = (new + paid).any(axis=-1)
     if not rows.any():
-        return OneOffs(line, held, held[..., 0], held[..., 0], held[..., :1, 0])
+        return OneOffs(line, held, held, held[..., 0], held[..., 0], held[..., :1, 0])
     case = np.nan_to_num(line.incurred - line.paid)
     of_rows = Surprises(*(each[rows] for each in vars(found).values()))
     paid[rows], held[rows] = _run_off(new[rows], paid[rows], case[rows], of_rows)
@@ -100,7 +136,8 @@ def set_apart(line: Line) -> OneOffs:
         booked=line.booked - paid - in_booked,
     )
     clarity = np.maximum(multiple, paid_multiple).max(axis=-1)
-    return OneOffs(ordinary, paid, line.now(held), clarity, _loading(ordinary, paid + held, found))
+    loading = _loading(ordinary, paid + held, found)
+    return OneOffs(ordinary, paid, np.zeros(paid.shape), line.now(held), clarity, loading)
 
 
 def _loading(ordinary: Line, incurred: Floats, found: Surprises) -> Floats:
@@ -110,7 +147,7 @@ def _loading(ordinary: Line, incurred: Floats, found: Surprises) -> Floats:
     """
     late = np.where(incurred[..., 0] > 0, 0.0, ordinary.now(incurred))
     emerged = np.argmax(np.diff(incurred, axis=-1, prepend=0.0), axis=-1)[..., None]
-    usual = np.take_along_axis(found.usual, emerged, axis=-1)[..., 0]
+    usual = np.take_along_axis(found.chance, emerged, axis=-1)[..., 0]
     counted = np.minimum(late, AGAIN_OTHERS * usual)
     once = np.maximum(counted - AGAIN_LARGEST * usual, 0).max(axis=-1, keepdims=True)
     again = counted.sum(axis=-1, keepdims=True) - once

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from quarterclose.actuarial.arrays import Floats, Integers, divide
-from quarterclose.actuarial.reserving.auto.line import Line, ramp
+from quarterclose.actuarial.reserving.auto.line import Line, middle, ramp, ranked
 from quarterclose.actuarial.reserving.auto.rates import RESIDUE
 
 # Surprises in more origins than this, or than one in eight, are how the book behaves.
@@ -42,6 +42,8 @@ class Surprises:
     # The size of an ordinary large surprise in `incurred` and in `payment`.
     usual: Floats
     usual_payment: Floats
+    # The part of `usual` that is chance, and not doubt of a pattern that was extrapolated.
+    chance: Floats
     # (..., segment, origin, 1): the origin's ordinary losses.
     size: Floats
 
@@ -61,7 +63,7 @@ def surprises(line: Line) -> Surprises:
 
     # The variance goes with the level and with what moves in the lag, as in a Poisson model.
     moving = abs(pattern[0]) + abs(_incurred(pattern, True))
-    typical = np.maximum(level, 0.1 * _ranked(level, _rare(active)[..., None], axis=-2))
+    typical = np.maximum(level, 0.1 * ranked(level, rare(active)[..., None], axis=-2))
     shape = np.sqrt(typical * (divide(moving, moving.max(-1, keepdims=True)) + QUIET_LAG))
     filled = np.count_nonzero(amounts.any(axis=0), axis=(-2, -1), keepdims=True)
     # With few cells to go by, chance is that of a small book.
@@ -79,22 +81,34 @@ def surprises(line: Line) -> Surprises:
     expected, peers = _second_fit(amounts, trust, level, pattern, peered)
     alone = 1 - ramp(peers, 0.0, 0.5)
     expected[..., 0] += alone[..., 0] * (_unpeered(line, amounts, pattern) - expected[..., 0])
+    last = np.maximum(_last(peered[0]), 0)
+    payable = _payable(amounts[1], level, pattern, last)
+    expected[0] -= alone[0] * np.fmax(expected[0] - payable, 0)
     errors = known * (amounts - expected)
     incurred = _incurred(errors, known[1])
 
     # A pattern that was extrapolated is uncertain, the more so the less of it was seen.
-    last = np.maximum(_last(peered[0]), 0)
     reach = np.maximum(0.3, 1.5 * (np.arange(len(line.ages)) - last) / (last + 1))
     doubt = alone[0] * level * reach * np.take_along_axis(moving, last, axis=-1)
+    # What was open a lag before foretells much of the payment.
+    doubt *= np.where(np.isnan(payable), 1.0, 0.5)
     doubt[..., 0] = alone[0, ..., 0] * 0.5 * abs(expected[..., 0]).sum(axis=0)
     shape = shape * np.sqrt(1 + 1 / np.maximum(peers[0], 1))
-    spread = np.hypot(usual((1 - alone[0]) * np.stack([incurred, errors[0]]), shape), doubt)
+    chance = usual((1 - alone[0]) * np.stack([incurred, errors[0]]), shape)
+    spread = np.hypot(chance, doubt)
     booked = line.booked - line.paid
     if not np.isnan(booked).all():
         booked = booked - level * _pattern(booked[None], level)[0][0]
     return Surprises(
-        errors[0], errors[1], incurred, np.nan_to_num(booked), spread[0], spread[1], size
+        errors[0], errors[1], incurred, np.nan_to_num(booked), spread[0], spread[1], chance[0], size
     )
+
+
+def _payable(case: Floats, level: Floats, pattern: Floats, last: Integers) -> Floats:
+    """What was open a lag before, plus half of the last rise in incurred; NaN if nil."""
+    before = np.roll(case, 1, axis=-1) * (np.arange(case.shape[-1]) > 0)
+    rise = np.take_along_axis(_incurred(pattern, True), last, axis=-1).clip(min=0) * (last > 0)
+    return np.where(before > 0, before + level * rise / 2, np.nan)
 
 
 def _first_fit(line: Line, cells: Floats, amounts: Floats) -> tuple[Floats, Floats, np.ndarray]:
@@ -141,13 +155,12 @@ def _neighbours(values: Floats, month: Integers) -> Floats:
     steps = np.diff(logs, axis=-1, append=np.nan) / np.diff(month, append=month[-1] + 1)
     # Of two middle steps the flatter is taken, and one step alone is no trend.
     found = np.sum(~np.isnan(steps), axis=-1, keepdims=True)
-    low, high = (np.nan_to_num(_ranked(steps, rank)) for rank in (found // 2, (found - 1) // 2))
+    low, high = (np.nan_to_num(ranked(steps, rank)) for rank in (found // 2, (found - 1) // 2))
     slope = np.clip(np.clip(0, low, high) * (found > 1), -STEEPEST, STEEPEST)
     window = np.clip(np.arange(count) - 2, 0, max(count - 5, 0))[:, None] + np.arange(min(count, 5))
     moved = logs[..., window] + slope[..., None] * (month[:, None] - month[window])
     moved = np.where(window == np.arange(count)[:, None], np.nan, moved)
-    middle = _ranked(moved, np.sum(~np.isnan(moved), axis=-1, keepdims=True) // 2)[..., 0]
-    return np.exp(np.nan_to_num(middle))
+    return np.exp(np.nan_to_num(middle(moved)[..., 0]))
 
 
 def _pattern(cells: Floats, level: Floats) -> tuple[Floats, np.ndarray]:
@@ -157,10 +170,10 @@ def _pattern(cells: Floats, level: Floats) -> tuple[Floats, np.ndarray]:
     """
     ratios = divide(cells, level, np.nan)
     count = np.sum(~np.isnan(ratios), axis=-2, keepdims=True)
-    pattern = np.nan_to_num(_ranked(ratios, np.minimum((count + 1) // 2, count - 1), axis=-2))
+    pattern = np.nan_to_num(ranked(ratios, np.minimum((count + 1) // 2, count - 1), axis=-2))
     # Where most cells are empty the median is nil, so it gives way to a mean without the largest.
     left_out = np.minimum((count + 1) // 2, np.maximum(RARE_ORIGINS, count // 8))
-    highest = _ranked(ratios, np.minimum(left_out, count - 1), axis=-2)
+    highest = ranked(ratios, np.minimum(left_out, count - 1), axis=-2)
     mean = divide(np.nansum(np.minimum(ratios, highest), axis=-2, keepdims=True), count)
     pattern = np.where(mean > 0, np.maximum(pattern, mean), pattern)
     last = np.maximum(_last(count > 1), 0)
@@ -207,7 +220,7 @@ def _incurred(amounts: Floats, known: np.ndarray | bool) -> Floats:
 def _ordinary_peak(errors: Floats, active: np.ndarray) -> Floats:
     """(..., 1, 1): the largest error once the few worst origins are left out."""
     peaks = errors.max(axis=-1, keepdims=True)
-    peak = _ranked(peaks, _rare(active)[..., None], axis=-2)
+    peak = ranked(peaks, rare(active)[..., None], axis=-2)
     # A small triangle has few origins left, so its cells' mean error sets a floor.
     kept = np.minimum(errors, peak)
     count = (errors > RESIDUE * peak).sum((-2, -1), keepdims=True)
@@ -215,17 +228,10 @@ def _ordinary_peak(errors: Floats, active: np.ndarray) -> Floats:
     return np.maximum(peak, 2.5 * mean)
 
 
-def _rare(active: np.ndarray) -> Integers:
-    count = active.sum(axis=-1, keepdims=True)
+def rare(active: np.ndarray, axis: int = -1) -> Integers:
+    """How many of the active origins may be exceptions."""
+    count = active.sum(axis=axis, keepdims=True)
     return np.minimum(count // 2, np.maximum(RARE_ORIGINS, count // 8))
-
-
-def _ranked(values: Floats, rank: Integers, axis: int = -1) -> Floats:
-    """The value that has `rank` others above it. NaN is ranked last."""
-    shape = list(values.shape)
-    shape[axis] = 1
-    index = np.broadcast_to(np.clip(rank, 0, values.shape[axis] - 1), shape)
-    return -np.take_along_axis(np.sort(-values, axis=axis), index, axis=axis)
 
 
 def _last(flags: np.ndarray) -> Integers:

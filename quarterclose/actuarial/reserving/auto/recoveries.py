@@ -31,6 +31,7 @@ def mirror_projection(projection: Projection) -> Projection:
         expected=-projection.expected,
         one_off_paid=None if paid is None else -paid,
         one_off_payments=None if payments is None else -payments,
+        towards_tail=None if projection.towards_tail is None else -projection.towards_tail,
         ultimate=-projection.ultimate,
         payments=-projection.payments,
         quantiles=-projection.quantiles[::-1],
