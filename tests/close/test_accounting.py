@@ -122,7 +122,9 @@ def test_a_treaty_recovers_its_share_of_a_loss(tmp_path):
     loss = 1.3 * 1810 - 181 * 9
     assert closing(book, first, "onerous")["loss_component"] == pytest.approx(loss)
     assert closing(book, first, "qs")["loss_component"] == pytest.approx(-loss / 2)
-    assert set(closing(book).values()) == {0}
+    # With no claims file, the earned premium is reserved at the prior, and half of that is ceded.
+    left = {name: amount for name, amount in closing(book).items() if amount}
+    assert left == {"lic_pv": pytest.approx(1.3 * 3650 / 2)}
 
 
 @pytest.mark.parametrize("interim", ["period_to_period", "year_to_date"])

@@ -200,6 +200,7 @@ def test_triangles_cede_their_premium_and_keep_it_when_an_origin_leaves(tmp_path
         results = dict(table(book, "headline").select("segment", "reinsurance_result").rows()[1:])
         expected = {"whole": whole, "part": -25_000 * days / 365, "old": 0}
         assert results == pytest.approx(expected, abs=0.02)
+        assert table(book, "headline").select("revenue", "result").count().row(0) == (0, 0)
 
 
 def test_a_part_earned_origin_cedes_each_quarters_own_premium(tmp_path):

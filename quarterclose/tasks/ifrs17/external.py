@@ -26,7 +26,7 @@ from quarterclose.actuarial.periods import first_day, month_number
 from quarterclose.errors import DataError, InputError, listing
 from quarterclose.tasks.ifrs17.carrying import STATE, Start, year_tables
 from quarterclose.tasks.ifrs17.locking import Locks, LockTerms
-from quarterclose.tasks.ifrs17.register import Tables, require_same_footing
+from quarterclose.tasks.ifrs17.register import Tables, require_unchanged_oci_and_currency
 from quarterclose.tasks.ifrs17.roll_forward import booked
 from quarterclose.tasks.ingestion.schemas import EXTERNAL
 from quarterclose.tasks.steps import Scope, Step, step_task
@@ -104,7 +104,7 @@ def roll_groups(
         tables, opens, rows.filter(~IS_NEW, date=opens), flows.filter(~IS_NEW, date=opens), curve
     )
     groups = _groups(rows, tables.get("latest_groups", GROUPS.to_frame()), oci)
-    require_same_footing(tables, oci, None)
+    require_unchanged_oci_and_currency(tables, oci, None)
     locked, notes = tables.get("latest_locked_curves", CURVES.to_frame()), list[Note]()
     if terms:
         locks = Locks(terms, tables | {"discount_curve": points}, curve)

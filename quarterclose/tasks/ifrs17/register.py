@@ -9,13 +9,14 @@ from quarterclose.errors import InputError, listing
 Tables = dict[str, pl.DataFrame]
 
 
-def require_same_footing(tables: Tables, oci: bool, currency: str | None) -> None:
+def require_unchanged_oci_and_currency(tables: Tables, oci: bool, currency: str | None) -> None:
     before = tables.get("latest_groups", GROUPS.to_frame())
     for name, value in {"oci": oci, "currency": currency}.items():
         if before.height and before[name][0] != value:
             raise InputError(
-                f"ifrs17.{name} differs from the opening close's. Change it back, or "
-                "close again from the first period."
+                f"ifrs17.{name} differs from the opening close's. Change it back, or close again "
+                "from the first period. If the segment has a new name, give that in "
+                "ledger.renamed_segments; if it was purged, keep this setting for it."
             )
 
 
@@ -26,7 +27,7 @@ def segment_groups(
 
     A segment that is no longer `in_data` has nothing to cede, and needs no treaty.
     """
-    require_same_footing(now, oci, currency)
+    require_unchanged_oci_and_currency(now, oci, currency)
     described = ["group_id", "cohort", "profitability", "model"]
     sides = {
         "contracts": False,

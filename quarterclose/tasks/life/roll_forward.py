@@ -16,7 +16,7 @@ from quarterclose.actuarial.ifrs17.future_cover import time_of
 from quarterclose.actuarial.ifrs17.groups import GROUPS
 from quarterclose.actuarial.life.actuals import UPFRONT
 from quarterclose.tasks.ifrs17.carrying import LIFE_ROLLED, LIFE_VALUED, Start, year_tables
-from quarterclose.tasks.ifrs17.register import require_same_footing
+from quarterclose.tasks.ifrs17.register import require_unchanged_oci_and_currency
 from quarterclose.tasks.ifrs17.roll_forward import booked
 from quarterclose.tasks.life.cash import Cash
 from quarterclose.tasks.life.controls import life_controls
@@ -71,7 +71,7 @@ def roll_life(
 
 def _roll(terms: Terms, frame: Frame, **tables: pl.DataFrame) -> Output:
     opening = Opening(terms.name, frame.opens, tables)
-    require_same_footing(tables, frame.oci, None)
+    require_unchanged_oci_and_currency(tables, frame.oci, None)
     stated, notes = None, list[Note]()
     if "stated" in tables:
         stated = tables["stated"].filter(pl.col("group_id").str.starts_with(f"{terms.name}/"))

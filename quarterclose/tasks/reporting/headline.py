@@ -137,6 +137,8 @@ def _measured(tables: dict[str, pl.DataFrame], source: str, component: str) -> p
     segment, none = pl.col("segment"), tables["movements"].clear()
     # Expenses pass through incurred claims whether or not there are any claims.
     moved = tables["movements"].filter(~pl.col("step").is_in(EXPENSE_STEPS), component=component)
+    # A ceded premium does not measure the gross revenue.
+    moved = moved.join(tables["groups"].filter("held"), on="group_id", how="anti")
     having = pl.concat([tables.get(source, none)["segment"], moved["segment"]])
     valued = tables.get("risk_adjustment", none)["segment"]
     return segment.is_in(having.implode()) | ~segment.is_in(valued.implode())
