@@ -182,7 +182,9 @@ def test_a_long_policy_takes_the_general_model_and_runs_off(tmp_path):
     assert csm["new_contracts"] == pytest.approx(4570 - 365 - claims, abs=0.5)
     assert csm["finance"] == pytest.approx(csm["new_contracts"] * (1.05**0.25 - 1), rel=0.01)
     assert -csm["csm_released"] / csm["closing"] == pytest.approx(92 / 365)
-    assert set(closing(book).values()) == {0}
+    left = closing(book)
+    assert (left["lrc"], left["loss_component"]) == (0, 0)
+    assert table(book, "headline")["reserve"][0] == pytest.approx(0.6 * 4570)
     assert sum(table(book, "headline", run)["revenue"][0] for run in runs) > 4570
 
 

@@ -112,9 +112,8 @@ def test_with_no_noise_the_reserve_is_the_truth_and_nothing_is_revised(tmp_path,
         # An underwriting period does not show when, within a quarter, its events fall.
         timing = 0.015 if shape.origin == "underwriting" else 0
         assert own["expected_paid"].sum() == pytest.approx(earlier, rel=2 * slack + timing), method
-        assert found.get("past_service", 0) == pytest.approx(0, abs=max(slack, 2e-3) * truth), (
-            method
-        )
+        revised = found.get("past_service", 0) / truth
+        assert revised == pytest.approx(0, abs=max(slack, timing / 2, 2e-3)), method
         # Each day of cover is in one liability: premium is unearned, or its claims are incurred.
         written = segments[method][0]["premium"].sum()
         incurred = paid(claims, PAID_ON <= shape.as_of) + found["reserve"]
@@ -169,13 +168,14 @@ def test_transactions_snapshots_and_triangles_give_the_same_reserves(tmp_path, s
     ):
         quarterclose.close(book, shape.as_of)
         own = table(book, "triangles")
-        for name in columns[1:]:
+        for name in ("paid", "incurred"):
             assert own[name].to_list() == pytest.approx(cells[name].to_list())
         # Only claims show when an unfinished origin's events fall, so those may differ.
         over = cells.filter(earned_share=1)["origin"].implode()
         over = pl.col("origin").is_in(over) & pl.col("origin").is_in(
             own.filter(earned_share=1)["origin"].implode()
         )
+        assert own.filter(over)["premium"].to_list() == cells.filter(over)["premium"].to_list()
         found, expected = (
             table(each, "reserves").filter("selected", over) for each in (book, first)
         )

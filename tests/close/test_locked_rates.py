@@ -157,9 +157,11 @@ def test_a_general_model_group_older_than_the_first_close_keeps_its_own_rate(tmp
     policies = (
         "policy_id,segment,inception_date,expiry_date,premium\nP,a,2024-04-01,2027-03-31,9000"
     )
+    # With no incurred claims, all of the OCI brought forward is that of remaining coverage.
+    none = ", ".join(f'{{ origin = "2024Q{n}", ultimate = 0, reason = "None" }}' for n in (2, 3, 4))
     book = make_book(
         tmp_path,
-        f"{PLAIN}reserving.expected_loss_ratio = 0.6",
+        f"{PLAIN}reserving.expected_loss_ratio = 0.6\nreserving.decisions = [{none}]",
         policies=policies,
         yield_curve=curves(rises),
         external_groups="""

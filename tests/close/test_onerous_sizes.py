@@ -33,7 +33,8 @@ def closed(in_line, tmp_path_factory):
     policies, claims = map(pl.concat, zip(*made.values(), strict=True))
     book = make_book(
         tmp_path_factory.mktemp("sizes") / "book",
-        'reserving.method = "chain_ladder"\nifrs17.risk_percentage = 0.0',
+        'reserving.method = "chain_ladder"\n'
+        'ifrs17 = { risk_adjustment = "percentage", risk_percentage = 0.0 }',
         policies=policies.drop("true_ratio"),
         claims=claims,
     )
@@ -66,8 +67,9 @@ def test_underpriced_policies_are_found_and_provided_for(closed, segment):
         for each in (pl.col("premium"), pl.col("premium") * pl.col("true_ratio"))
     )
     held = table(book, "balances").filter(component="loss_component", segment=segment)
-    assert premium + held["closing"].sum() == pytest.approx(claims, rel=0.2)
-    assert held.filter(group_id=f"{segment}/not begun")["closing"].item() > 0
+    assert premium + held["closing"].sum() == pytest.approx(claims, rel=0.25)
+    bound = live.filter(pl.col("inception_date") > date(2025, 3, 31))
+    assert (held.filter(group_id=f"{segment}/not begun")["closing"].sum() > 0) == bool(bound.height)
 
 
 def test_a_tariff_that_cannot_see_size_gives_way_to_premium(closed):

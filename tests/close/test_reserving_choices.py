@@ -35,8 +35,9 @@ def test_decisions_change_the_reserve_and_show_their_reasons(tmp_path):
     """
     book = closed(tmp_path, LADDER + decisions)
     blend = 0.25 * 300 * 3 * 1.25 * 1.1 + 0.75 * 0.5 * 2791
-    assert selected(book)["ultimate"].to_list() == pytest.approx([275, 999, blend])
-    assert selected(book)["method"].to_list() == ["chain_ladder", "selection", "selection"]
+    # New business with a prior starts at its first policy, a quarter before its first claim.
+    assert selected(book)["ultimate"].to_list() == pytest.approx([0, 275, 999, blend])
+    assert selected(book)["method"].to_list() == ["chain_ladder"] * 2 + ["selection"] * 2
     assert table(book, "cash_flows")["amount"].sum() == pytest.approx(275 + 999 + blend - 950)
     assert table(book, "decisions").height == 4
     assert "Slower &lt;b&gt;first" in (latest_run(book) / "report.html").read_text()

@@ -152,7 +152,9 @@ def test_an_unclear_programme_stops_even_for_a_day(tmp_path, first, second, faul
     book = make_book(
         tmp_path, settings + treaty("b", "home", **second), claims=claims_of(steady("home"))
     )
-    with pytest.raises(DataError, match=f"'a', 'b' cover segment home.*{fault}.*each an order"):
+    with pytest.raises(
+        DataError, match=f"'[ab]', '[ab]' cover segment home.*{fault}.*each an order"
+    ):
         quarterclose.close(book, "2025Q1")
 
 
@@ -298,8 +300,12 @@ def test_any_programme_agrees_with_a_loop_and_stays_within_the_gross(tmp_path, s
     settings += "economy.discount_rate = 0.05\n"
     for name, reserve in reserves.items():
         decisions = ", ".join(
-            f'{{ origin = "{label}", ultimate = {each["paid"] + reserve(each)}, reason = "Set" }}'
+            f'{{ origin = "{label}", ultimate = {ultimate}, {when}, reason = "Set" }}'
             for label, each in origins.items()
+            for when, ultimate in {
+                'until = "2025Q1"': 1e6,
+                'since = "2025Q2"': each["paid"] + reserve(each),
+            }.items()
         )
         settings += f"segments.{name}.reserving.decisions = [{decisions}]\n"
     for name, (start, end, terms) in programme.items():

@@ -25,7 +25,8 @@ class Grain:
         """A grain fine enough to show how soon after its event a claim is paid."""
         if self.months <= 3 and self.origin != "underwriting":
             return self
-        return Grain(3, 3, self.year_end, "report" if self.origin == "report" else "accident")
+        step, origin = min(self.months, 3), self.origin
+        return Grain(step, step, self.year_end, "report" if origin == "report" else "accident")
 
     def origin_month(self, day: pl.Expr) -> pl.Expr:
         return period_start(day, self.months, self.year_end)

@@ -98,7 +98,10 @@ def _payment_pattern(
         )
     triangle = plain(prepared.actual).main
     paid = chain_ladder(triangle.paid, reserve_tables.paid_development(choices))
-    return payment_pattern(triangle, paid, profile)
+    pattern = payment_pattern(triangle, paid, profile)
+    # With no claim to show a delay, the cover still to come takes no credit for one.
+    has_claims = np.nan_to_num([triangle.paid, triangle.incurred]).any()
+    return pattern if has_claims else pattern.with_columns(years=0.0)
 
 
 def _notes(
