@@ -16,6 +16,8 @@ SHORT_OF_CASE, SHORT_OF_ALL = 0.25, 0.05
 SAME_PREMIUM, OTHER_PREMIUM = 0.01, 0.1
 # A loss component matters above this share of the unearned premium.
 NOTICEABLE_LOSS = 0.005
+# Nearer to breaking even than this combined ratio, a risk adjustment alone can make a loss.
+PROFITABLE = 0.85
 
 
 def ceded_above_gross(gross: pl.DataFrame, ceded: pl.DataFrame) -> Iterator[str]:
@@ -150,7 +152,7 @@ def loss_despite_profits(
         each.select(pl.col("cost").sum(), revenue.sum()).row(0)
         for each in (groups, groups.filter(suspect))
     )
-    if cost < earned and own_cost <= own_earned:
+    if cost < PROFITABLE * earned and own_cost <= own_earned:
         yield (
             f"There is a loss component of {loss:,.0f}, yet claims and expenses have taken only "
             f"{cost / earned:.0%} of the premium earned, and the contracts held as onerous have "

@@ -26,4 +26,6 @@ def test_a_samples_pack(sample, tmp_path, browser_page):
         assert quarterclose.explain(book, "csm").amount == pytest.approx(margin)
         steps = quarterclose.explain(book, "csm", group=group).parts
         assert steps["amount"].sum() == pytest.approx(amount)
+    else:
+        assert set(table(book, "plausibility")["outcome"]) == {"passed"}
     assert browser_page.locator("#life").count() + browser_page.locator("#reserving").count() == 1

@@ -50,8 +50,12 @@ def triangle_rules(
     yield flagged("negative_balance", cells, below, message, "origin", case.round(2))
     same = START.eq(START.shift()) & pl.col("segment").eq(pl.col("segment").shift())
     skipped = same & (LAG.diff() > 1) & (LAG <= MOST_PERIODS)
+    # Diagonals that no origin has are one gap, however many origins they cross.
+    shared = skipped & (VALUATION_MONTH.rank("dense").over("segment").diff() == 1)
+    cells = cells.with_columns(skipped=skipped, shared=shared)
+    repeated = pl.col("shared") & (pl.col("shared").cum_sum().over("segment") > 1)
     message = "origin {} has no paid amount between lags {} and {}"
-    yield flagged("gaps", cells, skipped, message, "origin", LAG.shift(), LAG)
+    yield flagged("gaps", cells, pl.col("skipped") & ~repeated, message, "origin", LAG.shift(), LAG)
     absent = pl.col("segment").eq(pl.col("segment").shift()) & (START.diff() > MONTHS)
     yield flagged(
         "gaps", cells, absent, "no origin between {} and {}", pl.col("origin").shift(), "origin"
