@@ -49,7 +49,6 @@ SPREAD = {
     "shift": 0.3,
     "unseen_shift": 0.3,
     "disagreement": 1.0,
-    "pooled": 1.0,
     "tails": 0.7,
     "skew": 0.5,
 }
@@ -140,12 +139,13 @@ def fit(all_cases: list[Case], held_out: int | None) -> Constants:
 
     needed = joined([case.needed for case in all_cases])
     setting = joined([np.full(case.needed.shape, case.setting) for case in all_cases])
-    peers = joined([spread.peer_share(case.line) for case in all_cases])
     loading = joined([case.apart.loading for case in all_cases])
     of_one_offs = joined([one_off.std_errors(case.apart.open)[..., -1] for case in all_cases])
 
     def std_errors(variances: dict[str, Floats], constants: Constants) -> Floats:
-        return np.hypot(spread.std_errors(variances, peers, constants) * (1 + loading), of_one_offs)
+        ordinary = spread.std_errors(variances, constants) * (1 + loading)
+        # A square whose only claim was set apart has no spread. The data are in whole thousands.
+        return np.hypot(ordinary, of_one_offs).clip(min=0.5)
 
     scale = std_errors(sources(GUESS), GUESS)
 

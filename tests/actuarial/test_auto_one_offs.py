@@ -131,6 +131,14 @@ def test_a_tail_does_not_reserve_added_case_reserves_again():
     assert reserves([base], tail="case_reserves")[0] == pytest.approx(truth, rel=0.01)
 
 
+def test_events_in_too_many_origins_to_be_set_apart_draw_a_warning():
+    cells = ordinary()
+    for cell in [(0, 5), (1, 6), (3, 3), (5, 1)]:
+        cells = plus(cells, *cell, [3 * YEAR], [3 * YEAR])
+    (result,) = auto([Triangle.of(cells[0], incurred=cells[1])])
+    assert any("disagree widely" in text for text in result.warnings)
+
+
 def test_the_reserve_has_no_cliff():
     sizes = np.arange(0, 300, 15.0)
     totals = reserves([plus(ordinary(), 5, 2, [0], [size]) for size in sizes])

@@ -178,7 +178,9 @@ def test_a_long_policy_takes_the_general_model_and_runs_off(tmp_path):
     assert table(book, "groups")["model"].to_list() == ["gmm"]
     lines = table(book, "analysis", runs[0]).filter(block="csm")
     csm = totals(lines, "line", "amount")
-    claims = sum(6 / 1.05 ** (day / 365.25) for day in range(457))
+    # With nothing paid to go by, a claim is paid over the eight quarters after its own.
+    waits = [quarter / 4 for quarter in range(1, 9)]
+    claims = sum(6 / 8 / 1.05 ** (day / 365.25 + wait) for day in range(457) for wait in waits)
     assert csm["new_contracts"] == pytest.approx(4570 - 365 - claims, abs=0.5)
     assert csm["finance"] == pytest.approx(csm["new_contracts"] * (1.05**0.25 - 1), rel=0.01)
     assert -csm["csm_released"] / csm["closing"] == pytest.approx(92 / 365)

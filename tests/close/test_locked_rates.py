@@ -186,5 +186,16 @@ def test_a_general_model_group_older_than_the_first_close_keeps_its_own_rate(tmp
     gain = 1000 * (1.05**-years - 1.01**-years)
     assert accumulated(book, "opening", "external") == pytest.approx(gain, abs=0.01)
     # 820 of the policy's 1,095 days are left, and its claims fall evenly over them.
-    gain = sum(5400 / 1095 * (1.05 ** -(n / 365.25) - 1.01 ** -(n / 365.25)) for n in range(820))
+    # With none reserved to show a delay, each is paid a quarter of a quarter later.
+    waits = [n / 365.25 + 1 / 16 for n in range(820)]
+    gain = sum(5400 / 1095 * (1.05**-wait - 1.01**-wait) for wait in waits)
     assert accumulated(book, "opening", "a") == pytest.approx(gain, 0.02)
+
+
+@pytest.mark.slow
+def test_a_yearly_close_locks_each_quarters_own_curve(tmp_path):
+    settings = f'{PLAIN}book.period = "year"\ntriangles.grain = "year"'
+    book = make_book(tmp_path, settings, claims=claims(), yield_curve=curves(rises))
+    quarterclose.close(book, Q4)
+    # A yearly triangle dates payments to mid-year, so only the size is checked.
+    assert accumulated(book) == pytest.approx(in_oci(Q4, rises), rel=0.15)

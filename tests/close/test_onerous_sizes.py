@@ -28,6 +28,7 @@ UNDERPRICED = {
 def closed(in_line, tmp_path_factory):
     cases = PROFITABLE | UNDERPRICED
     made = {name: sized_segment(name, seed, **cases[name]) for seed, name in enumerate(cases)}
+    made["fleets"] = sized_segment("fleets", 0, 1500, 600, [500] * 99 + [50_000], 0.5)
     made["huge_claim"] = with_catastrophe(made["huge_claim"], 1)
     made["storm"] = with_catastrophe(made["storm"], 40)
     policies, claims = map(pl.concat, zip(*made.values(), strict=True))
@@ -72,9 +73,10 @@ def test_underpriced_policies_are_found_and_provided_for(closed, segment):
     assert (held.filter(group_id=f"{segment}/not begun")["closing"].sum() > 0) == bool(bound.height)
 
 
-def test_a_tariff_that_cannot_see_size_gives_way_to_premium(closed):
+@pytest.mark.parametrize("segment", ["two_sizes", "fleets"])
+def test_a_tariff_that_cannot_see_size_gives_way_to_premium(closed, segment):
     book, _ = closed
-    priced = table(book, "premiums").filter(segment="two_sizes")
+    priced = table(book, "premiums").filter(segment=segment)
     ratio = priced["expected_claims"] / priced["premium"]
     assert (ratio.min(), ratio.max()) == pytest.approx((0.6, 0.6), rel=0.2)
     product = priced["exposure"] * priced["frequency"] * priced["severity"]

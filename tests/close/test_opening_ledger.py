@@ -5,6 +5,7 @@ import pytest
 from support import latest_run, make_book, steps, table
 
 import quarterclose
+from quarterclose.errors import InputError
 
 pytestmark = pytest.mark.usefixtures("in_line")
 SETTINGS = """
@@ -80,3 +81,15 @@ def test_a_change_of_system_goes_through_the_result_once(tmp_path):
     assert table(book, "headline").select("service_expense", "revenue").row(0) == (10_000, 100)
     assert "opening_balances.csv is not used" in notes(book, "warning")
     assert table(book, "movements").filter(pl.col("step").str.contains("takeover")).is_empty()
+
+
+def test_a_ledger_taken_over_must_give_a_long_groups_margin(tmp_path):
+    book = make_book(
+        tmp_path,
+        SETTINGS + 'ledger.opening = "change_of_system"\nreserving.expected_loss_ratio = 0.6',
+        policies="policy_id,segment,inception_date,expiry_date,premium\n"
+        "P,a,2024-01-01,2026-12-31,90000",
+        opening_balances="date,group_id,component,amount\n2024-12-31,a/2024/remaining/gmm,lrc,60000",
+    )
+    with pytest.raises(InputError, match="a/2024/remaining/gmm, but no csm or loss_component"):
+        quarterclose.close(book, "2025Q1")

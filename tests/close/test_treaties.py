@@ -129,6 +129,24 @@ def test_recoveries_with_no_premium_are_not_silent(book):
     assert "no ceded premium" not in warnings(book, "over")
 
 
+def test_a_lone_claim_sets_no_burning_cost_and_a_small_shortfall_stops_nothing(tmp_path):
+    decision = '{ origin = "2025Q1", ultimate = 99990.0, since = "2025Q1", reason = "Rounded" }'
+    settings = f"""{LADDER}
+        segments.new.reserving = {{ method = "loss_ratio", expected_loss_ratio = 0.7 }}
+        segments.short.reserving.decisions = [{decision}]
+    """
+    day = date(2025, 2, 1)
+    book = make_book(
+        tmp_path,
+        settings + treaty("layer", "new short", retention=5000, rate=0.05),
+        claims=claims_of([("a", "new", day, day, 0.0, 5e4), ("b", "short", day, day, 3e4, 7e4)]),
+        policies=POLICY + "A,new,2025-01-01,2025-12-31,3650000\n",
+    )
+    quarterclose.close(book, "2025Q1")
+    assert ceded(book, "new/") == pytest.approx(45_000 + 0.05 * (0.7 * 900_000 - 50_000))
+    assert ceded(book, "short/", "reserve") == pytest.approx(69_990)
+
+
 def test_a_retention_with_no_rate_stops(tmp_path):
     settings = f'{LADDER}book.currency = "EUR"\n'
     settings += treaty("xl", "home", retention=500, rate=0.05, currency="USD")

@@ -161,6 +161,7 @@ def allocate_paid(
 def with_case_reserves(
     key: pl.DataFrame,
     cash_flows: pl.DataFrame,
+    origins: pl.DataFrame,
     claims: pl.DataFrame,
     contracts: pl.DataFrame,
     opening: date,
@@ -171,13 +172,24 @@ def with_case_reserves(
     """
     share, case, least = pl.col("reserve"), pl.col("case_reserve"), pl.col("least")
     if claims.is_empty():
-        return key
-    known = (
-        claims.filter(case > 0)
-        .join(contracts, on=CONTRACT, how="left")
-        .group_by("group_id", "origin_month", current=pl.col("event_date") > opening)
-        .agg(case.sum())
-    )
+        # A triangle shows only that what was open, and has not been paid, is for earlier events.
+        unpaid = pl.col("case_reserve_before") - (pl.col("paid") - pl.col("paid_before")).clip(0)
+        known = origins.filter(case > 0, unpaid > 0).select(
+            group_id=pl.lit(None, pl.String),
+            origin_month="origin_month",
+            current=False,
+            case_reserve=pl.min_horizontal(case, unpaid),
+        )
+        known = known.join(key.filter("current"), on="origin_month", how="semi")
+        if known.is_empty():
+            return key
+    else:
+        known = (
+            claims.filter(case > 0)
+            .join(contracts, on=CONTRACT, how="left")
+            .group_by("group_id", "origin_month", current=pl.col("event_date") > opening)
+            .agg(case.sum())
+        )
     period = ["origin_month", "current"]
     untraced = key.join(known.filter(pl.col("group_id").is_null()).drop("group_id"), on=period)
     untraced = untraced.select(*CELL, case * share / share.sum().over(period))

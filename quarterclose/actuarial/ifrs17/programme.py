@@ -116,7 +116,12 @@ class Programme:
     def expected_shares(self, claims: pl.DataFrame) -> list[dict[Cover, float]]:
         """Those of each span, on the segment's known claims."""
         sizes = experience(claims) if self.layers else np.empty(0)
-        return [span.expected_shares(sizes) for span in self.spans]
+        shares = [span.expected_shares(sizes) for span in self.spans]
+        if not self.layers or claims["event_date"].n_unique() > ONE_OFF_DAYS:
+            return shares
+        # So few claims cannot show that a layer takes more than it is paid.
+        most = {layer: layer.premium_rate for layer in self.layers}
+        return [{c: min(share, most.get(c, 1.0)) for c, share in each.items()} for each in shares]
 
 
 def experience(claims: pl.DataFrame) -> Floats:

@@ -18,6 +18,8 @@ from quarterclose.actuarial.periods import first_days
 PAID = ["paid", "paid_before"]
 # Amounts closer than this differ only by rounding.
 ROUNDING = 1e-6
+# Layers are cut back to a reserve that is short by up to this share of them, or of all reserves.
+SHORT_OF_CASE, SHORT_OF_ALL = 0.25, 0.01
 Ceded = dict[Cover, Floats]
 
 
@@ -126,11 +128,14 @@ class Cession:
     def _reserves(self, reserve: Floats, case: Floats, ceded_case: Ceded, weights: Floats) -> Ceded:
         """Each treaty's part of each origin's `reserve`, which lies between nil and all of it.
 
-        The exception is an origin whose reserve is below what the layers owe on its case reserves.
-        The reserve is then the figure at fault, so they keep that amount for the controls to find.
+        The exception is an origin whose reserve is far below what the layers owe on its case
+        reserves. The reserve is then at fault, so they keep that amount for the controls to find.
         """
         layered = sum((ceded_case[each] for each in self.programme.layers), 0 * case)
-        short = layered.sum(axis=1) > np.maximum(reserve, 0) + ROUNDING
+        owed_now = layered.sum(axis=1)
+        slack = np.maximum(SHORT_OF_CASE * owed_now, SHORT_OF_ALL * np.abs(reserve).sum())
+        short = owed_now - np.maximum(reserve, 0) > slack + ROUNDING
+        layered = layered * np.minimum(_ratio(np.maximum(reserve, 0), owed_now), 1)[:, None]
         unreported = np.maximum(reserve - case.sum(axis=1), 0)[:, None] * weights
         subject = _by_span(reserve, case, np.where(short[:, None], 0, layered), weights)
         ceded = dict.fromkeys(self.programme.covers, 0 * reserve)

@@ -91,7 +91,8 @@ def credible_loss_ratios(
         unrated = float(contracts["earned"].sum()) - total
         total = steady + max(ultimate - unrated - cost.sum(), -steady / 2)
     scale[kept] = fitted * total / (earned @ fitted)
-    spread = np.sqrt(np.cov(np.log(fitted), aweights=earned, ddof=0))
+    # A few very large contracts weigh little in the tariff's own claims, but much in the true ones.
+    spread = np.sqrt(np.cov(np.log(fitted), aweights=earned * (1 + scale[kept]), ddof=0))
     return LossRatios(
         scale,
         power,

@@ -78,3 +78,5 @@ class Projection:
     one_off_payments: Floats | None = None
     # (..., origin): the part of those payments that is ordinary case reserves, which a tail covers.
     towards_tail: Floats | None = None
+    # Whether an origin that is not over already leaves out its events to come.
+    events_so_far: bool = False

@@ -34,7 +34,10 @@ def payment_pattern(triangle: Triangle, paid: ChainLadder, profile: Floats) -> p
     That is from the mean date of an origin's events, given by their monthly `profile`, to the
     middle of each lag; and at least a quarter of a lag. `paid_by_years` is to the end of the lag.
     """
-    share, step = np.diff(paid.extended.pattern, prepend=0.0), triangle.lag_months
+    reached, step = paid.extended.pattern.copy(), triangle.lag_months
+    # A factor from nil is taken as 1, which would bring the first payments forward.
+    reached[: np.nan_to_num(triangle.paid).any(axis=0).argmax()] = 0
+    share = np.diff(reached, prepend=0.0)
     first_age, period = triangle.ages[0], max(step, 3)
     if len(np.trim_zeros(profile, "b")) > period and first_age == step:
         share = _by_event(by_period(share, period // step), by_period(profile, period))
@@ -44,6 +47,17 @@ def payment_pattern(triangle: Triangle, paid: ChainLadder, profile: Floats) -> p
     months = np.maximum(middles - mean_event, step / 4)
     ends = np.maximum(middles + step / 2 - mean_event, step / 2)
     return pl.DataFrame({"years": months / 12, "share": share, "paid_by_years": ends / 12})
+
+
+def assumed_pattern(triangle: Triangle, payments: Floats, otherwise: pl.DataFrame) -> pl.DataFrame:
+    """With nothing paid to go by, a new claim is paid as the newest origin's reserve is."""
+    reserved = np.flatnonzero(payments.sum(axis=-1) > 0)
+    if not reserved.size:
+        return otherwise
+    due, step = np.trim_zeros(payments[reserved[-1]].clip(min=0), "b"), triangle.lag_months / 12
+    years = step * np.arange(len(due) + 1)
+    share = np.r_[0, due / due.sum()]
+    return pl.DataFrame({"years": years, "share": share, "paid_by_years": years + step / 2})
 
 
 def _by_event(of_origin: Floats, events: Floats) -> Floats:

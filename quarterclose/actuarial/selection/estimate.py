@@ -70,7 +70,7 @@ def estimate(prepared: Prepared, choices: Choices, automatic: Projection | None)
     reserve = payments.sum(axis=-1)
     layer_reserves = {name: each.sum(axis=-1) for name, each in apart.items()}
     spread = centre(
-        projections[uncertainty],
+        prepared.so_far(projections[uncertainty]),
         reserve - sum(layer_reserves.values()),
         reserve,
         sum(layer.variance for layer in layers.values()),
@@ -112,7 +112,8 @@ def _layers(
     ultimate = paid_to_date(prepared.main) + sum(
         projections[name].payments.sum(axis=-1) * weight for name, weight in choices.weights.items()
     )
-    return {name: project_layer(layer, ultimate) for name, layer in prepared.layers.items()}
+    is_auto = "auto" in choices.weights
+    return {name: project_layer(each, ultimate, is_auto) for name, each in prepared.layers.items()}
 
 
 def _select(

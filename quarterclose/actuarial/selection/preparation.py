@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from quarterclose.actuarial.arrays import Floats
+from quarterclose.actuarial.arrays import Floats, divide
 from quarterclose.actuarial.inflation import PriceLevel
 from quarterclose.actuarial.reserving.projection import Projection
+from quarterclose.actuarial.selection.spread import with_total
 from quarterclose.actuarial.selection.unfinished import Events, for_events_so_far
 from quarterclose.actuarial.triangles import gaps
 from quarterclose.actuarial.triangles.triangle import Triangle, latest, latest_lag
@@ -33,11 +34,36 @@ class Prepared:
         main, actual = (np.count_nonzero(~np.isnan(each.paid)) for each in (self.main, self.actual))
         return main / actual if actual else 1.0
 
+    def so_far(self, projection: Projection) -> Projection:
+        """Without the events still to come. Each origin keeps its coefficient of variation."""
+        share = self.earned_share
+        if projection.events_so_far or not self.events or share is None or (share == 1).all():
+            return projection
+        payments = for_events_so_far(projection, self.main, share, self.events)
+        whole, left = (each.sum(axis=-1) for each in (projection.payments, payments))
+        cut = replace(
+            projection,
+            ultimate=projection.ultimate + left - whole,
+            payments=payments,
+            events_so_far=True,
+        )
+        if projection.std_error is None:
+            return cut
+        error = np.r_[projection.std_error, projection.total_std_error]
+        kept = np.where(share < 1, divide(left, whole, 1.0).clip(0, 1), 1.0)
+        scale = np.r_[
+            kept, np.sqrt(divide(error[:-1] ** 2 @ kept**2, error[:-1] @ error[:-1], 1.0))
+        ]
+        quantiles = projection.quantiles
+        if quantiles is not None:
+            last = slice(-quantiles.shape[1], None)
+            quantiles = with_total(left)[last] + scale[last] * (quantiles - with_total(whole)[last])
+        error = error * scale
+        return replace(cut, std_error=error[:-1], total_std_error=error[-1], quantiles=quantiles)
+
     def restore(self, projection: Projection) -> Floats:
         """Projected payments for the events so far, in the money of their own dates."""
-        payments, share = projection.payments, self.earned_share
-        if self.events and share is not None and (share < 1).any():
-            payments = for_events_so_far(projection, self.main, share, self.events)
+        payments = self.so_far(projection).payments
         if self.prices is not None:
             years = (np.arange(payments.shape[-1]) + 0.5) * self.main.lag_months / 12
             payments = payments * self.prices.level(years)

@@ -9,6 +9,7 @@ from quarterclose.actuarial.arrays import Floats, divide
 from quarterclose.actuarial.cover import earned_by_period, typical_term_months
 from quarterclose.actuarial.periods import month_of, period_start
 from quarterclose.actuarial.reserving.chain_ladder import chain_ladder
+from quarterclose.actuarial.reserving.projection import Development
 from quarterclose.actuarial.triangles.grain import Grain, by_period, earned_shares, event_profile
 from quarterclose.actuarial.triangles.triangle import Triangle
 
@@ -16,6 +17,9 @@ from quarterclose.actuarial.triangles.triangle import Triangle
 OVER = 0.99
 # One whose shape is this many times the usual distance from the others' holds a one-off event.
 ODD = 3.0
+# A claim shows no season if it is above this many ordinary claims, and this share of an origin.
+LARGE_MULTIPLE, LARGE_SHARE = 10.0, 0.1
+COST = pl.col("paid") + pl.col("case_reserve")
 
 
 def cover_profile(policies: pl.DataFrame, grain: Grain, as_of: date) -> Floats:
@@ -45,12 +49,14 @@ def claims_profile(
     shapes the factors must shape the profile too.
     """
     has_case_reserves = not np.isnan(by_event.incurred).all()
-    fit = chain_ladder(by_event.incurred if has_case_reserves else by_event.paid)
+    amounts = by_event.incurred if has_case_reserves else by_event.paid
+    fit = chain_ladder(amounts, Development(exclude_high_low=True))
     quarter = period_start(pl.col("event_date"), by_event.months, grain.year_end)
     growth = quarter.replace_strict(by_event.origin_month, divide(1, fit.developed, 1.0), default=1)
     cells = (
-        claims.group_by("origin_month", later=(quarter - pl.col("origin_month")) // by_event.months)
-        .agg(cost=((pl.col("paid") + pl.col("case_reserve")) * growth).sum())
+        _ordinary(claims)
+        .group_by("origin_month", later=(quarter - pl.col("origin_month")) // by_event.months)
+        .agg(cost=(COST * growth).sum())
         .filter(pl.col("cost") > 0)
     )
     cells = cells.filter(
@@ -69,6 +75,17 @@ def claims_profile(
     if not shares[:elapsed].any():
         return cover
     return np.repeat(shares / by_event.months, by_event.months)
+
+
+def _ordinary(claims: pl.DataFrame) -> pl.DataFrame:
+    """Without the large claims, judged against all the claims smaller than they are."""
+    ranked = claims.sort(COST)
+    size = COST.clip(lower_bound=0)
+    below, count = size.cum_sum() - size, (size > 0).cum_sum() - 1
+    bar = below * pl.max_horizontal(
+        LARGE_MULTIPLE / count, LARGE_SHARE / pl.col("origin_month").n_unique()
+    )
+    return ranked.filter(((size > bar) & (2 * count >= count.max()) & (count > 0)).cum_sum() == 0)
 
 
 def _usual_shape(costs: Floats, expected: Floats) -> Floats:

@@ -84,6 +84,14 @@ CORRECTIONS = [
     ),
     MethodCorrection(
         2,
+        "Where nothing is paid in a claim's first period, the claims on remaining coverage are "
+        "no longer timed as if it were.",
+        lambda segment: (
+            segment.has("premiums") and not segment.has("triangles", "lag = 1 AND paid <> 0")
+        ),
+    ),
+    MethodCorrection(
+        2,
         "Treaties cover their dates to the day, inure in order, and take a retention in its own "
         "currency. Loss recovery is on the cover that is ceded.",
         lambda segment: segment.treaties,

@@ -222,7 +222,7 @@ def _incurred(
         exposure = lic.exposure_by_group(policies, origins, grain, profile, basis.as_of, fallback)
         key = lic.allocation_key(exposure, tables["payment_pattern"], basis.as_of, basis.opens)
         reserve_key = lic.with_case_reserves(
-            key, tables["cash_flows"], tables["claims"], contracts, basis.opens
+            key, tables["cash_flows"], origins, tables["claims"], contracts, basis.opens
         )
         flows = lic.allocate_cash_flows(tables["cash_flows"], reserve_key).with_columns(
             handling=pl.col("amount") * basis.policy.claims_handling, allowance=0.0
@@ -275,13 +275,15 @@ def _held(
 
 
 def _paid_by_origin(cells: pl.DataFrame, period_opens: date) -> pl.DataFrame:
-    paid = pl.col("paid")
+    """With the `case_reserve`. Each is given for now and, as `_before`, for the opening."""
+    amounts = {"paid": pl.col("paid"), "case_reserve": pl.col("incurred") - pl.col("paid")}
+    earlier = month_of(period_opens) >= VALUATION_MONTH
     return cells.group_by("origin", "origin_month", "origin_months", maintain_order=True).agg(
-        paid.drop_nulls().last(),
-        paid_before=paid.filter(VALUATION_MONTH <= month_of(period_opens))
-        .drop_nulls()
-        .last()
-        .fill_null(0.0),
+        *(each.drop_nulls().last().alias(name) for name, each in amounts.items()),
+        *(
+            each.filter(earlier).drop_nulls().last().fill_null(0.0).alias(f"{name}_before")
+            for name, each in amounts.items()
+        ),
     )
 
 

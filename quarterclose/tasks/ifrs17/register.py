@@ -74,10 +74,23 @@ def stated_balances(segment: str, tables: Tables, groups: pl.DataFrame) -> pl.Da
     if wrong := listing(
         checked.filter(pl.col("model").is_null() | (margin & (pl.col("model") != "gmm")))[
             "group_id"
-        ]
+        ].unique(maintain_order=True)
     ):
         raise InputError(
             f"The opening balances name {wrong}: either no such group, or a margin "
             f"outside the general model. The groups are {listing(groups['group_id'])}."
         )
+    if stated.get_column("through_result", default=pl.Series([False])).any():
+        _require_margins(checked.filter(model="gmm"))
     return stated
+
+
+def _require_margins(rows: pl.DataFrame) -> None:
+    """A margin worked out afresh would be charged to revenue now, and earned a second time."""
+    margins = rows.filter(pl.col("component").is_in(["csm", "loss_component", "fair_value"]))
+    bare = rows.filter(component="lrc").join(margins, on="group_id", how="anti")
+    if bare.height:
+        raise InputError(
+            f"The opening balances give an lrc for {listing(bare['group_id'])}, but no csm or "
+            "loss_component. A ledger on IFRS 17 has one of them: add its row, even if it is nil."
+        )

@@ -63,7 +63,7 @@ def tables(prepared: Prepared, choices: Choices, result: Estimate) -> dict[str, 
     one_year = merz_wuthrich(values, fit, 12 // triangle.lag_months).total_std_error
     automatic = result.projections.get("auto")
     return {
-        "reserves": _by_method(triangle.origins, latest(prepared.actual.incurred), result),
+        "reserves": _by_method(prepared, result),
         "reserve_summary": _summary(prepared, choices, result, float(one_year)),
         "auto_weights": _long(
             triangle.origins, dict(automatic.weights) if automatic else {}, WEIGHTS
@@ -100,12 +100,13 @@ def _long(origins: list[str], parts: dict[str, Floats], schema: pl.Schema) -> pl
     return pl.concat([schema.to_frame(), *frames])
 
 
-def _by_method(origins: list[str], incurred: Floats, result: Estimate) -> pl.DataFrame:
+def _by_method(prepared: Prepared, result: Estimate) -> pl.DataFrame:
     """Each origin has one selected row: a method's, or else one of its own."""
-    frames = []
+    origins, incurred, frames = prepared.main.origins, latest(prepared.actual.incurred), []
     for method, reserve in {**result.reserves, OWN_SELECTION: result.reserve}.items():
         selected = np.array(result.selected) == method
-        projection = result.projections.get(method)
+        whole = result.projections.get(method)
+        projection = whole and prepared.so_far(whole)
         own_error = (
             np.nan if projection is None or projection.std_error is None else projection.std_error
         )

@@ -12,9 +12,15 @@ from quarterclose.actuarial.periods import month_of, quarter_label
 from quarterclose.actuarial.reserving.auto import auto
 from quarterclose.actuarial.reserving.chain_ladder import chain_ladder
 from quarterclose.actuarial.reserving.projection import LEVELS
-from quarterclose.actuarial.selection.cash_flows import dated_payments, payment_pattern
+from quarterclose.actuarial.selection.by_event import regrouped
+from quarterclose.actuarial.selection.cash_flows import (
+    assumed_pattern,
+    dated_payments,
+    payment_pattern,
+)
 from quarterclose.actuarial.selection.choices import Choices
 from quarterclose.actuarial.selection.estimate import Estimate, estimate, needs_auto
+from quarterclose.actuarial.selection.new_business import BY_PREMIUM
 from quarterclose.actuarial.selection.preparation import Prepared, plain
 from quarterclose.actuarial.selection.unfinished import Events
 from quarterclose.actuarial.triangles.grain import event_profile
@@ -44,6 +50,7 @@ def reserve(scope: Scope, known: Step, triangles: Step, pooled: Step | None) -> 
         _reserve,
         cells=triangles.table("triangles"),
         by_event=triangles.table("by_event"),
+        parts=triangles.table("event_parts"),
         profile=triangles.table("event_profile"),
         pooled=pooled and pooled.table("projections", scope.segment),
         index=known.table("inflation") if settings.indexed else None,
@@ -57,6 +64,7 @@ def reserve(scope: Scope, known: Step, triangles: Step, pooled: Step | None) -> 
 def _reserve(
     cells: pl.DataFrame,
     by_event: pl.DataFrame,
+    parts: pl.DataFrame,
     profile: pl.DataFrame,
     pooled: pl.DataFrame | None,
     index: pl.DataFrame | None,
@@ -73,8 +81,15 @@ def _reserve(
     prepared = replace(prepared, events=Events(shares, pattern))
     automatic = None if pooled is None else stored_projection(pooled)
     if automatic is None and (needs_auto(choices) or settings.decisions):
-        (automatic,) = auto([prepared.main], [settings.expected_loss_ratio])
+        own = prepared.main
+        if parts.height:
+            own = prepare_segment(by_event, settings, index, future_inflation, as_of).main
+        (automatic,) = auto([own], [settings.expected_loss_ratio])
+        if parts.height:
+            automatic = regrouped(automatic, own, prepared.main, parts)
     result = estimate(prepared, choices, automatic)
+    if not np.nan_to_num(triangle.paid).any():
+        pattern = assumed_pattern(triangle, result.payments, pattern)
     tables = reserve_tables.tables(prepared, choices, result) | {
         "distribution": pl.DataFrame({"level": LEVELS, "reserve": result.spread.total()}),
         "cash_flows": dated_payments(triangle, result.payments, month_of(as_of)),
@@ -85,7 +100,27 @@ def _reserve(
         tables["decisions"] = decision_effects(prepared, settings, automatic)
         whole = replace(triangle, premium=triangle.premium / prepared.earned_share)
         tables["reserve_backtest"] = holdout(whole, list(result.projections), settings)
-    return Output(tables, list(_notes(prepared, settings, choices, result, as_of)))
+    notes = list(_notes(prepared, settings, choices, result, as_of))
+    if parts.height:
+        notes += _by_event_notes(choices, result, parts["unlike"][0])
+    return Output(tables, notes)
+
+
+def _by_event_notes(choices: Choices, result: Estimate, unlike: bool) -> Iterator[Note]:
+    by_event = {name for name in choices.weights if result.projections[name].events_so_far}
+    cause = (
+        "Cover falls at other times in some origins than in others, as when a book starts or stops"
+        if unlike
+        else "Fewer than two origins are over"
+    )
+    if by_event:
+        yield Note("assumed", f"{cause}, so auto projects the claims by quarter of event.")
+    if unlike and set(choices.weights) - BY_PREMIUM - by_event:
+        yield Note(
+            "warning",
+            f"{cause}. One origin then misleads about another's development, and the reserve may "
+            'be far out. Set triangles.grain = "quarter", or use auto with no line.',
+        )
 
 
 def _payment_pattern(
@@ -98,10 +133,7 @@ def _payment_pattern(
         )
     triangle = plain(prepared.actual).main
     paid = chain_ladder(triangle.paid, reserve_tables.paid_development(choices))
-    pattern = payment_pattern(triangle, paid, profile)
-    # With no claim to show a delay, the cover still to come takes no credit for one.
-    has_claims = np.nan_to_num([triangle.paid, triangle.incurred]).any()
-    return pattern if has_claims else pattern.with_columns(years=0.0)
+    return payment_pattern(triangle, paid, profile)
 
 
 def _notes(
@@ -115,7 +147,10 @@ def _notes(
         *ultimates_below_paid(prepared, settings),
         *stale_ultimates(prepared, settings, quarter_label(as_of), cover_months, period),
     ]
-    if result.fit.factors.size and result.fit.tail == 1 and result.fit.factors[-1] > 1.01:
+    # The last factor may be that of a large claim which was set apart.
+    used = [result.projections[name] for name in choices.weights]
+    developed = any(each.one_off_paid is None or not each.one_off_paid[0].any() for each in used)
+    if developed and result.fit.tail == 1 and (result.fit.factors[-1:] > 1.01).any():
         warnings.append("The last factor is above 1.01, yet there is no tail.")
     if settings.method == "auto" == "".join(choices.weights) and (
         unused := settings.model_dump(include=CLASSIC, exclude_defaults=True)
@@ -130,7 +165,8 @@ def _notes(
             f"Nothing is paid yet, so the reserve is {settings.expected_loss_ratio:.1%} of the "
             "premium earned, or the case reserves if they are more.",
         )
-    if (share := prepared.earned_share[-1]) < 1:
+    whole = not all(result.projections[name].events_so_far for name in choices.weights)
+    if whole and (share := prepared.earned_share[-1]) < 1:
         yield Note(
             "assumed",
             f"Origin {prepared.actual.origins[-1]} is not over. An origin has had {share:.0%} of "

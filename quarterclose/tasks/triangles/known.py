@@ -7,7 +7,7 @@ from datetime import date
 
 import polars as pl
 
-from quarterclose.actuarial.periods import month_of
+from quarterclose.actuarial.periods import month_of, months_before
 from quarterclose.actuarial.triangles.premium import with_premium_age
 from quarterclose.actuarial.triangles.triangle import CELLS, VALUATION_MONTH
 from quarterclose.settings.model import Economy
@@ -95,7 +95,9 @@ def _cut_off(
             "totals": totals.group_by("segment").agg(pl.all().sum().round(4)).sort("segment"),
             "cells": cells,
             "curve": curve,
-            "past_yields": quarterly_yields(tables["yield_curve"], basis.rolls_from),
+            "past_yields": quarterly_yields(
+                tables["yield_curve"], max(basis.rolls_from, months_before(as_of, 3))
+            ),
             "exchange_rates": segment_rates(
                 tables["exchange_rates"], basis.rolls_from, as_of, foreign
             ),

@@ -1,8 +1,9 @@
 """The triangles task."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
+import numpy as np
 import polars as pl
 
 from quarterclose.actuarial.cover import TERM_DAYS, earned_by_period
@@ -10,7 +11,13 @@ from quarterclose.actuarial.ifrs17.earning import Earning
 from quarterclose.actuarial.periods import last_day, month_of, period_label
 from quarterclose.actuarial.triangles.claims import cumulate
 from quarterclose.actuarial.triangles.events import claims_profile, cover_profile
-from quarterclose.actuarial.triangles.grain import Grain, grain_of_cells, projected_shares
+from quarterclose.actuarial.triangles.grain import (
+    Grain,
+    earned_shares,
+    grain_of_cells,
+    projected_shares,
+)
+from quarterclose.actuarial.triangles.likeness import are_unlike, event_parts
 from quarterclose.actuarial.triangles.premium import PremiumBasis, with_earned_premium
 from quarterclose.actuarial.triangles.triangle import VALUATION_MONTH, Triangle
 from quarterclose.errors import InputError
@@ -99,9 +106,13 @@ def _build(basis: Basis, **tables: pl.DataFrame) -> Output:
     made = {
         "triangles": cells,
         "by_event": by_event,
+        "event_parts": pl.DataFrame(schema={"origin_month": pl.Int64}),
         "event_profile": pl.DataFrame({"share": profile}),
         "origins": _origins(cells, earned, grain),
     }
+    if by_event.height and not from_file and grain.months > grain.lag_months == 3:
+        finished = np.count_nonzero(earned_shares(profile, np.unique(ages)) == 1)
+        made |= _by_event(tables, cells, int(finished), basis)
     return Output(made, notes)
 
 
@@ -133,6 +144,36 @@ def _earned_by_origin(
         policies, pl.col("premium"), as_of, grain, grain.months, [], written_by
     )
     return earned.group_by("origin_month").agg(pl.col("earned").sum().round(6))
+
+
+def _by_event(
+    tables: dict[str, pl.DataFrame], cells: pl.DataFrame, finished: int, basis: Basis
+) -> dict[str, pl.DataFrame]:
+    """Cells by quarter of event for `auto` to project, and each origin's part in them.
+
+    There are none if at least two origins are `finished`, and the recent ones are alike.
+    """
+    events, policies, fine = tables["event_increments"], tables["policies"], basis.grain.by_event
+    earning, rated = Earning(basis.earning_pattern), not cells["premium"].has_nulls()
+    earned = earned_by_period(
+        policies if rated else policies.clear(),
+        pl.col("premium"),
+        basis.as_of,
+        basis.grain,
+        fine.months,
+        [],
+        earning.written_by if earning.pattern else None,
+    ).filter(pl.col("origin_month") >= cells["origin_month"][0])
+    parts = event_parts(tables["claims"], earned, basis.grain)
+    unlike = are_unlike(parts, earned.is_empty(), basis.grain, basis.as_of)
+    if finished >= 2 and not unlike:
+        return {}
+    first = _first_origin(events, policies, replace(basis, grain=fine))
+    by_event = cumulate(events, first, basis.as_of, fine).with_columns(earned_share=1.0)
+    if cells["premium"].count():
+        by_quarter = _earned_by_origin(policies, basis.as_of, fine, earning)
+        by_event, _ = _with_premium(by_event, policies, by_quarter, fine, True)
+    return {"by_event": by_event, "event_parts": parts.with_columns(unlike=unlike)}
 
 
 def _origins(cells: pl.DataFrame, earned: pl.DataFrame, grain: Grain) -> pl.DataFrame:

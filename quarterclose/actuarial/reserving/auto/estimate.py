@@ -16,6 +16,12 @@ from quarterclose.actuarial.triangles.triangle import Triangle
 
 # Case reserves left at the last column are worth a warning above this share of the amount paid.
 OPEN_SHARE = 0.01
+# So is a deviation among the methods above these shares of the reserve and of the amount paid.
+DISAGREEMENT, MATERIAL = 0.6, 0.05
+WIDELY = (
+    "The projections that auto blends disagree widely, as when many origins hold large claims, "
+    "which are then expected again. Compare the other methods before you rely on it"
+)
 
 
 def auto(
@@ -58,7 +64,8 @@ def _projections(
     uncounted = apart.uncounted(blended, within + beyond)
     large = apart.open + uncounted
     reserves = spread.with_total(within + beyond + large)
-    errors = spread.std_errors(spread.sources(line, blended), spread.peer_share(line), constants)
+    variances = spread.sources(line, blended)
+    errors = spread.std_errors(variances, constants) * spread.pooling_gain(line)
     errors = np.hypot(errors * (1 + apart.loading), new_book.VARIATION * spread.with_total(beyond))
     errors = np.hypot(errors, one_off.std_errors(large))
 
@@ -72,7 +79,11 @@ def _projections(
     weights = dict(zip(blended.methods, blended.weights * rest, strict=True)) | shares
     pattern = blended.pattern
     open_within = large * blended.paid_by_end
-    warnings = _warnings(line, beyond, uncounted)
+    disagreement = np.sqrt(variances["disagreement"][..., -1])
+    bar = np.maximum(
+        DISAGREEMENT * abs(reserves[..., -1]), MATERIAL * abs(whole.latest_paid).sum(-1)
+    )
+    warnings = {WIDELY: disagreement > bar} | _warnings(line, beyond, uncounted, apart.open)
 
     for segment, triangle in enumerate(triangles):
         rows = line.present[segment]
@@ -120,7 +131,7 @@ def _payments(
     return within[..., None] * shares / shares.sum(axis=1, keepdims=True) + late
 
 
-def _warnings(line: Line, beyond: Floats, uncounted: Floats) -> dict[str, np.ndarray]:
+def _warnings(line: Line, beyond: Floats, uncounted: Floats, held: Floats) -> dict[str, np.ndarray]:
     """What had to be assumed, with a mask of the segments."""
     known = ~np.isnan(line.paid)
     added = beyond.any(axis=-1)
@@ -131,7 +142,7 @@ def _warnings(line: Line, beyond: Floats, uncounted: Floats) -> dict[str, np.nda
     )
     at_end = line.lag == line.horizon[:, None]
     still_open = np.nansum(at_end * (line.now(line.incurred - line.paid) - uncounted), axis=-1)
-    is_open = still_open > OPEN_SHARE * (at_end * abs(line.latest_paid)).sum(axis=-1)
+    is_open = still_open > OPEN_SHARE * (at_end * (abs(line.latest_paid) + held)).sum(axis=-1)
     return {
         "Too little development to project: the reserve rests on the reserves held and on any "
         "prior loss ratio": added,

@@ -23,7 +23,9 @@ def undeveloped(line: Line) -> np.ndarray:
     moves = np.nan_to_num(abs(np.diff(line.paid, axis=-1)))
     by_step = divide(moves.sum(axis=(0, 1)), (~np.isnan(line.paid[..., 1:])).sum(axis=(0, 1)))
     late = by_step[len(by_step) * 3 // 4 :].sum()
-    still_paying = is_new(line.ages) and late > SETTLED_SHARE * by_step.sum()
+    still_open = np.nansum((line.incurred - line.paid)[..., -1])
+    unsettled = still_open > SETTLED_SHARE * np.nansum(abs(line.paid[..., -1]))
+    still_paying = is_new(line.ages) and (late > SETTLED_SHARE * by_step.sum() or unsettled)
     return np.full(line.horizon.shape, still_paying or not by_step.any())
 
 

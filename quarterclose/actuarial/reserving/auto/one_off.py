@@ -52,11 +52,13 @@ class OneOffs:
         named = (paid + held > NAMED_SHARE * line.size[segment, rows]) & (
             self.clarity[segment, rows] > NAMED_BAR
         )
+        unpriced = not line.has_premium[segment, 0]
+        grown = ". If the business has only grown, its premium would show that" * unpriced
         back = self.recovered[segment, rows, -1]
         return [
-            f"Origin {origins[row]} holds a large claim or event, which was not developed: "
-            f"{_amount(sign * paid[row])} paid, and {_amount(sign * held[row])} open and reserved "
-            "at its case reserve"
+            f"Origin {origins[row]} holds an unusual amount, taken as a large claim or event and "
+            f"not developed: about {_amount(sign * paid[row])} paid, and "
+            f"{_amount(sign * held[row])} open and reserved at its case reserve{grown}"
             for row in np.flatnonzero(named)
         ] + [
             f"Origin {origins[row]} holds a large recovery or reversal of {_amount(back[row])}, "
@@ -104,7 +106,9 @@ def _large_claims(line: Line) -> OneOffs:
     def settled_bar(usual: Floats) -> Floats:
         return SETTLED_BAR * (1 + np.minimum(LUMPINESS * divide(usual, year, 1.0), 1))
 
-    jump = np.maximum(found.incurred, 0)
+    # Whatever was expected, a large claim makes incurred rise.
+    rise = np.fmax(np.diff(np.fmax(line.incurred, line.paid), axis=-1, prepend=0.0), 0)
+    jump = np.clip(found.incurred, 0, 2 * rise)
     still_open = ramp(divide(line.now(found.case_reserve)[..., None], jump), 0.25, 0.75)
     # Case reserves foretell development, so there the doubt of a pattern raises no bar.
     has_case = np.nan_to_num(line.incurred - line.paid).any(axis=(-2, -1), keepdims=True)
@@ -114,7 +118,12 @@ def _large_claims(line: Line) -> OneOffs:
     new = jump * ramp(multiple, bar, WHOLLY * bar)
 
     # A payment that leaves the case reserves as far below the usual was only made early.
-    extra = np.minimum(found.payment, 2 * (found.payment + found.case_reserve))
+    # One that follows payments as far below the usual was only made late.
+    to_date = np.minimum(found.payment, found.payment.cumsum(axis=-1))
+    extra = np.minimum(found.payment, 2 * (to_date + found.case_reserve))
+    # Nor is it one-off to pay case reserves of the usual size.
+    unusual = np.roll(found.case_reserve, 1, axis=-1).clip(min=0)
+    extra = np.minimum(extra, 2 * (rise + unusual))
     paid_multiple, bar = divide(extra, found.usual_payment), settled_bar(found.usual_payment)
     paid = found.payment * ramp(paid_multiple, bar, WHOLLY * bar)
 

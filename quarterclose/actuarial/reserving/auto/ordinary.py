@@ -84,6 +84,10 @@ def surprises(line: Line) -> Surprises:
     last = np.maximum(_last(peered[0]), 0)
     payable = _payable(amounts[1], level, pattern, last)
     expected[0] -= alone[0] * np.fmax(expected[0] - payable, 0)
+    # Paying what was ordinarily open is no surprise, however much slower the lags before were.
+    was_open = np.minimum(np.roll(expected[1], 1, axis=-1), np.nan_to_num(payable)) - amounts[1]
+    covered = np.maximum(np.minimum(amounts[0], was_open) - expected[0], 0)
+    expected[0] += alone[0] * (was_open > 0) * covered
     errors = known * (amounts - expected)
     incurred = _incurred(errors, known[1])
 

@@ -12,6 +12,8 @@ from quarterclose.actuarial.reserving.auto.rates import remaining
 from quarterclose.actuarial.reserving.projection import LEVELS
 
 NORMAL = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
+# What is left of the variance of a segment that has many peers. This is judgement.
+POOLED = 0.8
 
 
 def sources(line: Line, blend: Blend) -> dict[str, Floats]:
@@ -43,17 +45,15 @@ def _years_to_pay(line: Line, blend: Blend) -> Floats:
     return lags * line.lag_months / 12
 
 
-def peer_share(line: Line) -> Floats:
-    """(..., segment, 1): 0 for a segment alone, and near 1 among many that have paid claims."""
+def pooling_gain(line: Line) -> Floats:
+    """(..., segment, 1): what is left of a standard error once peers help to estimate the rates."""
     paying = line.latest_paid.any(axis=-1, keepdims=True)
     peers = paying.sum(axis=-2, keepdims=True) - paying
-    return peers / (peers + 1)
+    return np.sqrt(POOLED ** (peers / (peers + 1)))
 
 
-def std_errors(sources: dict[str, Floats], peers: Floats, constants: Constants) -> Floats:
-    """Rates that peers helped to estimate err less than a segment's own residuals suggest."""
-    variance = sum(getattr(constants, name) * part for name, part in sources.items())
-    return np.sqrt(variance * constants.pooled**peers)
+def std_errors(sources: dict[str, Floats], constants: Constants) -> Floats:
+    return np.sqrt(sum(getattr(constants, name) * part for name, part in sources.items()))
 
 
 def lean(reserve: Floats, std_error: Floats, constants: Constants) -> Floats:
