@@ -69,7 +69,7 @@ def cover_not_counted_once(origins: pl.DataFrame, revenue: float) -> Iterator[st
             "remaining coverage nor incurred claims. Add the origin to the triangles file, with "
             "nil amounts if it has no claim."
         )
-    elif abs(gap := revenue - origins["earned"].sum()) > ROUNDING * size:
+    elif abs(gap := revenue - float(origins["earned"].sum())) > ROUNDING * size:
         yield (
             f"Revenue to date is {revenue:,.0f}, but the origins have earned {revenue - gap:,.0f}, "
             f"so some cover is in {_where(gap)}. Check the policies' dates."
@@ -100,7 +100,7 @@ def below_case_reserves(origins: Sequence[str], reserve: Floats, case: Floats) -
     far = (short > SHORT_OF_CASE * case) & (case > 0) & (short > SHORT_OF_ALL * size)
     worst = [
         f"{origins[row]} ({reserve[row]:,.0f} against {case[row]:,.0f})"
-        for row in np.flatnonzero(far)
+        for row in np.flatnonzero(far).tolist()
     ]
     if stated > 0 and stated - held > NOTICEABLE * size and f"{held:.0f}" != f"{stated:.0f}":
         most = f" It falls furthest short in origin {listing(worst, 4)}." * bool(worst)

@@ -48,7 +48,7 @@ def _check(
     as_of: date, is_opening: bool, expenses: dict[str, float], **tables: pl.DataFrame
 ) -> Output:
     parts = {name: table.partition_by("segment", as_dict=True) for name, table in tables.items()}
-    rows = []
+    rows: list[tuple[str, str, str, str | None]] = []
     for segment, expense_ratio in expenses.items():
         own = {name: each[segment,] for name, each in parts.items() if (segment,) in each}
         found = list(_impossible(own))
@@ -56,8 +56,9 @@ def _check(
             found += _improbable(own, as_of, expense_ratio)
         for control, messages in found:
             outcome = "failed" if control in IMPOSSIBLE else "warning"
-            raised = [(segment, control, outcome, message) for message in messages]
-            rows += raised or [(segment, control, "passed", None)]
+            raised = list(messages)
+            rows += [(segment, control, outcome, message) for message in raised]
+            rows += [(segment, control, "passed", None)] * (not raised)
     results = pl.DataFrame(rows, PLAUSIBILITY, orient="row")
     if failed := results.filter(outcome="failed").select("segment", "message").rows():
         when = f" at the opening date, {as_of}, which a first close values too" * is_opening

@@ -191,10 +191,8 @@ class Tariff:
     @classmethod
     def from_frame(cls, models: pl.DataFrame) -> "Tariff":
         data = dict(models.select("model", "data").rows())
-        terms, movement = (
-            load_part(data[role], kind) if role in data else None
-            for role, kind in (("terms", Terms), ("monotone", Movement))
-        )
+        terms = load_part(data["terms"], Terms) if "terms" in data else None
+        movement = load_part(data["monotone"], Movement) if "monotone" in data else None
         frequency, severity = load(data["frequency"]), load(data["severity"])
         loading, priced_at, factors, source = models.select(
             "loading", "priced_at", "factors", "source"

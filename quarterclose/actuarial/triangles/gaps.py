@@ -13,7 +13,7 @@ def needs_filling(triangle: Triangle) -> bool:
     """Whether some step between an origin's known cells has no link ratio in any origin."""
     known = ~np.isnan(triangle.paid)
     paired = (known[:, 1:] & known[:, :-1]).any(axis=0)
-    ahead = np.arange(len(paired)) >= latest_lag(triangle.paid).min()
+    ahead = np.arange(paired.size) >= latest_lag(triangle.paid).min()
     return bool((~paired & ahead & _fillable(triangle, known)[:, :-1].any(axis=0)).any())
 
 

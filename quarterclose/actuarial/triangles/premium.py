@@ -53,7 +53,8 @@ def with_earned_premium(
         earned_shares(profile, origins[age].fill_null(len(profile)).to_numpy())
         for age in ("age", "premium_age")
     )
-    unfinished, warnings = (now < 1) & (premium > 0), []
+    unfinished = (now < 1) & (premium > 0)
+    warnings: list[str] = []
     if not unfinished.any():
         return cells.drop("premium_age"), warnings
     row = int(np.flatnonzero(unfinished)[-1])

@@ -104,8 +104,8 @@ def stored_projection(rows: pl.DataFrame) -> Projection:
         return {name: np.array(values) for _, name, values in rows.filter(field=field).rows()}
 
     ultimate = named("ultimate")[""]
-    stored = rows.filter(pl.col("field").is_in(ONE_OFFS))
-    one_offs = {field: np.array(values) for field, _, values in stored.rows()}
+    stored = (named(field).get("") for field in ONE_OFFS)
+    paid, payments = (None if each is None else each.reshape(len(ultimate), -1) for each in stored)
     return Projection(
         ultimate,
         named("payments")[""].reshape(len(ultimate), -1),
@@ -115,6 +115,7 @@ def stored_projection(rows: pl.DataFrame) -> Projection:
         dict.fromkeys(named("warnings"), np.array(True)),
         named("weights"),
         named("expected").get(""),
-        towards_tail=named("towards_tail").get(""),
-        **{name: each.reshape(len(ultimate), -1) for name, each in one_offs.items()},
+        paid,
+        payments,
+        named("towards_tail").get(""),
     )

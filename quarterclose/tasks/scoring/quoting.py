@@ -73,8 +73,8 @@ def _quote(
         )
     mid_term = years_after(pl.col("inception_date"), run.as_of).fill_null(0.0) + term / 2
     level = basis["cost_level"] * (1 + basis["future_inflation"]) ** mid_term
-    level = rows.with_columns(level=level)["level"].to_numpy()
-    frequency, severity = tariff.predict(factors, cover, level)
+    levels = rows.with_columns(level=level)["level"].to_numpy()
+    frequency, severity = tariff.predict(factors, cover, levels)
     priced = rows.with_columns(
         pl.col("exposure").fill_null(term),
         frequency=frequency,

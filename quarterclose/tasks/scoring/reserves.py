@@ -98,6 +98,7 @@ def _reserve(
     # An opening valuation publishes neither.
     if strict:
         tables["decisions"] = decision_effects(prepared, settings, automatic)
+        assert prepared.earned_share is not None
         whole = replace(triangle, premium=triangle.premium / prepared.earned_share)
         tables["reserve_backtest"] = holdout(whole, list(result.projections), settings)
     notes = list(_notes(prepared, settings, choices, result, as_of))

@@ -49,7 +49,8 @@ def segments_of(
     if as_of:
         cells = cells.filter(VALUATION_MONTH <= month_of(as_of))
     for (name,), rows in cells.group_by("segment", maintain_order=True):
-        triangle, warnings = Triangle.from_cells(rows), []
+        triangle = Triangle.from_cells(rows)
+        warnings: list[str] = []
         ages = triangle.ages[latest_lag(triangle.paid)]
         if "earned_share" in rows.columns:
             shares = rows.unique("origin_month").sort("origin_month")["earned_share"].to_numpy()

@@ -100,4 +100,5 @@ class Terms:
 
     def extra(self, deductible: Floats) -> Floats:
         """The part of each deductible that the models do not allow for."""
-        return np.nan_to_num(deductible - deductible.clip(*self.deductibles))
+        low, high = self.deductibles
+        return np.nan_to_num(deductible - deductible.clip(low, high))
