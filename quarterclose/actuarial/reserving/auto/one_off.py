@@ -57,8 +57,7 @@ class OneOffs:
         back = self.recovered[segment, rows, -1]
         return [
             f"Origin {origins[row]} holds an unusual amount, taken as a large claim or event and "
-            f"not developed: about {_amount(sign * paid[row])} paid, and "
-            f"{_amount(sign * held[row])} open and reserved at its case reserve{grown}"
+            f"not developed: about {_parts(sign * paid[row], sign * held[row])}{grown}"
             for row in np.flatnonzero(named)
         ] + [
             f"Origin {origins[row]} holds a large recovery or reversal of {_amount(back[row])}, "
@@ -85,6 +84,11 @@ class OneOffs:
 def std_errors(held: Floats) -> Floats:
     """(..., segment, origin + 1). The open claims of different origins are independent."""
     return VARIATION * np.sqrt(with_total(held**2))
+
+
+def _parts(paid: float, held: float) -> str:
+    words = {"paid": paid, "open and reserved at its case reserve": held}
+    return ", and ".join(f"{_amount(amount)} {word}" for word, amount in words.items() if amount)
 
 
 def _amount(value: float) -> str:
