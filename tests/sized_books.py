@@ -91,3 +91,17 @@ def with_catastrophe(segment, claims):
         case_reserve=0.0,
     )
     return written, pl.concat([losses, storm])
+
+
+def with_policy(segment, premium):
+    """Adds a policy that has run for nine months with no claim."""
+    written, losses = segment
+    start = (LAST - 270).item()
+    added = written.head(1).with_columns(
+        policy_id=pl.col("policy_id") + "-large",
+        inception_date=start,
+        bound_date=start,
+        expiry_date=(LAST + 94).item(),
+        premium=premium,
+    )
+    return pl.concat([written, added]), losses

@@ -119,7 +119,10 @@ def without_effect(decisions: pl.DataFrame) -> Iterator[str]:
 
 def no_claims_expected(recent: pl.DataFrame, revenue: float) -> Iterator[str]:
     """`recent` has each origin of the last year, with its `premium` and selected `ultimate`."""
-    remedy = "Set reserving.expected_loss_ratio, with a method that uses it, such as auto."
+    remedy = (
+        "If claims may still come, set reserving.expected_loss_ratio with a method that uses it, "
+        "or decide an ultimate."
+    )
     empty = recent.filter(pl.col("premium") > 0, pl.col("ultimate") <= ROUNDING * pl.col("premium"))
     if recent.is_empty() and revenue > 0:
         yield f"Premium of {revenue:,.0f} has been earned, and no claim is expected on it. {remedy}"

@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 import pytest
-from sized_books import sized_segment, with_catastrophe
+from sized_books import sized_segment, with_catastrophe, with_policy
 from support import make_book, table, totals
 
 import quarterclose
@@ -31,10 +31,13 @@ def closed(in_line, tmp_path_factory):
     made["fleets"] = sized_segment("fleets", 0, 1500, 600, [500] * 99 + [50_000], 0.5)
     made["huge_claim"] = with_catastrophe(made["huge_claim"], 1)
     made["storm"] = with_catastrophe(made["storm"], 40)
+    made["whale"] = with_policy(sized_segment("whale", 1, sizes=[1000], ratios=(0.6, 0.6)), 2e6)
+    written, losses = sized_segment("lone", 2, 20, 10, [1000])
+    made["lone"] = written, losses.head(1).with_columns(paid=100_000.0)
     policies, claims = map(pl.concat, zip(*made.values(), strict=True))
     book = make_book(
         tmp_path_factory.mktemp("sizes") / "book",
-        'reserving.method = "chain_ladder"\n'
+        'reserving.method = "chain_ladder"\nsegments.lone.reserving.expected_loss_ratio = 0.6\n'
         'ifrs17 = { risk_adjustment = "percentage", risk_percentage = 0.0 }',
         policies=policies.drop("true_ratio"),
         claims=claims,
@@ -81,3 +84,10 @@ def test_a_tariff_that_cannot_see_size_gives_way_to_premium(closed, segment):
     assert (ratio.min(), ratio.max()) == pytest.approx((0.6, 0.6), rel=0.2)
     product = priced["exposure"] * priced["frequency"] * priced["severity"]
     assert product.to_list() == pytest.approx(priced["expected_claims"].to_list())
+
+
+@pytest.mark.parametrize("segment", ["whale", "lone"])
+def test_one_policy_or_one_claim_does_not_set_the_loss_ratio(closed, segment):
+    priced = table(closed[0], "premiums").filter(segment=segment)
+    ratio = priced["fulfilment_claims"] / priced["premium"]
+    assert (ratio.min(), ratio.max()) == pytest.approx((0.6, 0.6), rel=0.2)

@@ -63,16 +63,19 @@ SETTINGS = """
     segments.recovered.reserving.recoveries = "apart"
     segments.ladder.reserving.method = "chain_ladder"
 """
-RUN_OFF = pl.DataFrame(
-    [
+
+
+def as_frame(segments):
+    rows = [
         (f"{name}{number}", name, *row)
-        for name, claims in SEGMENTS.items()
-        for number, rows in enumerate(claims)
-        for row in rows
-    ],
-    COLUMNS,
-    orient="row",
-)
+        for name, claims in segments.items()
+        for number, each in enumerate(claims)
+        for row in each
+    ]
+    return pl.DataFrame(rows, COLUMNS, orient="row")
+
+
+RUN_OFF = as_frame(SEGMENTS)
 
 
 @pytest.fixture(scope="module")
@@ -123,3 +126,36 @@ def test_a_claim_that_was_open_in_a_triangle_stays_with_earlier_events(in_line, 
     assert (moved["current_service"], moved.get("past_service", 0)) == pytest.approx(
         (1000, 0), abs=50
     )
+
+
+@pytest.mark.slow
+def test_a_season_and_a_large_claim_do_not_distort_what_premium_says(in_line, tmp_path):
+    """Premium is level, a tenth of claims fall in the first half, and none names its policy."""
+    summer = [claim(day, 1800.0 if day.month > 6 else 200.0) for day in days(FIRST)]
+    books = {"cape_cod": summer, "auto": summer, "large": steady() + one_off(date(2023, 5, 1)) * 5}
+    books["chain_ladder"] = steady() + one_off(date(2025, 2, 1))
+    run_off = as_frame(books)
+    policies = pl.DataFrame(
+        [
+            (f"{name}{year}", name, date(year, 1, 1), date(year, 12, 31), 150_000)
+            for name in books
+            for year in range(2020, 2026)
+        ],
+        ["policy_id", "segment", "inception_date", "expiry_date", "premium"],
+        orient="row",
+    )
+    settings = 'triangles.grain = "year"\n' + "".join(
+        f'segments.{name}.reserving.method = "{name}"\n' for name in ("cape_cod", "chain_ladder")
+    )
+    book = make_book(
+        tmp_path, settings, policies=policies, claims=run_off.filter(PAID_ON.le(AS_OF))
+    )
+    quarterclose.close(book, AS_OF)
+    held, notes = table(book, "headline"), table(book, "notes")
+    for name in ("cape_cod", "auto"):
+        truth = unpaid(run_off.filter(segment=name), AS_OF)
+        assert held.filter(segment=name)["reserve"].item() == pytest.approx(truth, rel=0.05)
+    assert held.filter(segment="large")["loss_component"].item() == 0
+    developed = notes.filter(pl.col("message").str.contains("which the selection develops"))
+    assert developed["segment"].to_list() == ["chain_ladder"]
+    assert not notes["message"].str.starts_with("Records dated").any()

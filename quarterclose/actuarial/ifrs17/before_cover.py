@@ -10,6 +10,10 @@ from quarterclose.actuarial.ifrs17.remaining_coverage import COVERAGE
 START = pl.col("term_start")
 
 
+def not_begun(segment: str) -> str:
+    return f"{segment}/not begun"
+
+
 def bound_at(written: pl.DataFrame, as_of: date) -> pl.DataFrame:
     """Policies bound by `as_of` that begin after it. No cancellation is yet known."""
     bound = written.filter(pl.col("bound_date") <= as_of, as_of < START)
@@ -58,7 +62,7 @@ def coverage_ahead(segment: str, cash: pl.DataFrame, losses: pl.Series) -> pl.Da
     if cash.is_empty() and not loss:
         return COVERAGE.to_frame()
     row = cash.sum().with_columns(
-        group_id=pl.lit(f"{segment}/not begun"),
+        group_id=pl.lit(not_begun(segment)),
         model=pl.lit("paa"),
         lrc=pl.col("premiums_received") - pl.col("acquisition_paid"),
         loss_component=pl.lit(loss, pl.Float64),

@@ -68,9 +68,13 @@ def policy_period(
     closing: Valuation,
     revised: pl.DataFrame,
     new: pl.DataFrame,
+    earning: pl.DataFrame,
     risk_rate: float,
 ) -> Period:
-    """The period from two valuations. Actual claims go through incurred claims instead."""
+    """The period from two valuations. Actual claims go through incurred claims instead.
+
+    `earning` is the closing one's `Coverage.expected_earning`.
+    """
     end, amount, claim = time_of(closing.as_of), pl.col("amount"), pl.col("kind") == "claim"
     value = pl.Series(opening.curve.value(new["time"], new["recognised"].to_numpy()))
     contracts = (
@@ -98,6 +102,9 @@ def policy_period(
     groups = (
         held.join(unchanged, on="group_id", how="left")
         .join(beside_opening(opening, closing), on="group_id", how="left")
+        .join(earning, on="group_id", how="left")
+        .join(_costs(state.flows, new, revised, risk_rate), on="group_id", how="left")
+        .with_columns(pl.col("expected_share").fill_null(1 - pl.col("left").fill_null(0.0)))
         .fill_null(0.0)
         .select(
             "group_id",
@@ -107,11 +114,40 @@ def policy_period(
             ra_before_revision=pl.col("ra") * pl.col("left"),
             actual_premium=change("premiums_received") - change("premiums_refunded"),
             actual_acquisition=change("acquisition_paid"),
+            earned_variance=_earned_variance(),
             actual_claims=0.0,
             actual_expenses=0.0,
         )
     )
     return Period(end, closing.curve, groups, contracts, new, revised=revised)
+
+
+def _costs(
+    opening: pl.DataFrame, new: pl.DataFrame, closing: pl.DataFrame, risk_rate: float
+) -> pl.DataFrame:
+    """Each group's expected `cost` at both dates together, and its `new_premium`."""
+    columns, kind = ["group_id", "kind", "amount"], pl.col("kind")
+    flows = pl.concat(as_flows(each).select(columns) for each in (opening, new, closing))
+    loading = (kind == "claim") * (1 + risk_rate) + (kind == "expense")
+    premiums = new.filter(kind="premium").group_by("group_id").agg(new_premium=pl.sum("amount"))
+    costs = flows.group_by("group_id").agg(cost=(pl.col("amount") * loading).sum())
+    return costs.join(premiums, on="group_id", how="left")
+
+
+def _earned_variance() -> pl.Expr:
+    """Revenue for cover that was given beyond what was expected; negative for cover not given.
+
+    A correction to earlier periods counts in full [B97(c)]. An endorsement or cancellation in this
+    one changed future service on its day [76, B96]: its margin goes through the CSM, and only its
+    expected cost is added here.
+    """
+    booked, unearned = pl.col("insurance_revenue_booked"), pl.col("unearned_premium_booked")
+    earlier = pl.col("insurance_revenue_before") - booked - pl.col("new_before")
+    expected = unearned * pl.col("expected_share") + pl.col("expected_new")
+    within = pl.col("insurance_revenue") - booked - earlier - expected
+    premium = unearned + pl.col("new_premium") + pl.col("unearned_premium")
+    cost_ratio = pl.when(premium > 0).then(pl.col("cost") / premium).otherwise(1.0)
+    return (earlier + within * cost_ratio).round(6)
 
 
 def general_lines(roll: Roll, future_units: pl.DataFrame | None) -> pl.DataFrame:

@@ -90,6 +90,33 @@ class Coverage:
         settled = pl.col("cancel_date").is_not_null() & (not self.actual_cash)
         return pl.when(settled).then(0.0).otherwise(owed)
 
+    def expected_earning(self, old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
+        """What each group would have earned in the period with no endorsement or cancellation.
+
+        That is an `expected_share` of the `old` contracts' unearned premium, and `expected_new`,
+        of which `new_before` was earned by the opening, on contracts reported late.
+        """
+        ended = pl.col("cancel_date") <= self.opening
+        start, end = (
+            self.earning.written_by(pl.lit(day, pl.Date)) for day in (self.opening, self.as_of)
+        )
+        running = old.filter(self.opening >= INCEPTION, ~ended.fill_null(False))
+        share = (PREMIUM * (end - start)).sum() / (PREMIUM * (1 - start)).sum()
+        return (
+            running.group_by("group_id")
+            .agg(expected_share=share)
+            .filter(pl.col("expected_share").is_finite())
+            .join(
+                new.group_by("group_id").agg(
+                    expected_new=(PREMIUM * end).sum(), new_before=(PREMIUM * start).sum()
+                ),
+                on="group_id",
+                how="full",
+                coalesce=True,
+            )
+            .sort("group_id")
+        )
+
     def by_group(self, policies: pl.DataFrame) -> pl.DataFrame:
         """Each group's running totals now and at the opening, and its liability.
 

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 
 from quarterclose.actuarial.arrays import Floats, Integers, divide
-from quarterclose.actuarial.pricing.one_offs import without_one_offs
+from quarterclose.actuarial.pricing.one_offs import FEWEST_OTHERS, GAP, without_one_offs
 from quarterclose.actuarial.pricing.rate_changes import rate_levels
 
 # The chance of finding a difference in a segment whose contracts all have one loss ratio.
@@ -23,6 +23,8 @@ BANDS, MOST_LEVELS, MOST_STEPS = 8, 50, 12
 CAP = 10
 # A tariff misses size if it is this far out, as the deviation of a logarithm.
 BLIND = 0.5
+# The share of earned premium on contracts larger than any with a claim, at which their luck counts.
+UNTRIED = 0.25
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,9 @@ def credible_loss_ratios(
     # Claims are measured against their contract's size, so that all are about equally variable.
     cost, size = claims["cost"].to_numpy(), premium / rows["years"].to_numpy()
     power = _severity_power(size[risk], cost)
-    unit = (size / np.median(size)) ** power
+    # Beyond the largest contract with a claim, nothing says that claims are not rarer and larger.
+    beyond = np.maximum(size / size[risk].max(), 1)
+    unit = (size / beyond / np.median(size)) ** power * beyond
     usual = without_one_offs(cost / unit[risk], claims["accident_date"].cast(pl.Int64).to_numpy())
     evidence = _Evidence(
         np.bincount(risk, _capped(usual), rows.height).astype(float), reported / unit
@@ -86,7 +90,8 @@ def credible_loss_ratios(
 
     one_off, total = float((cost / unit[risk] - usual) @ unit[risk]), float(earned.sum())
     # The total is the tariff's, unless it rests on a one-off or on the largest contracts' luck.
-    if one_off or _effective_count(usual) > 2 * _effective_count(cost):
+    untried = (earned * price) @ (1 - 1 / beyond) > UNTRIED * (earned @ price)
+    if one_off or untried or _effective_count(usual) > 2 * _effective_count(cost):
         steady = usual.sum() / (evidence.weight @ fitted) * (reported @ fitted)
         unrated = float(contracts["earned"].sum()) - total
         total = steady + max(ultimate - unrated - cost.sum(), -steady / 2)
@@ -101,6 +106,16 @@ def credible_loss_ratios(
         float(np.expm1(rates[rows["quarter"].arg_max() or 0])),
         one_off,
     )
+
+
+def lone_claim(contracts: pl.DataFrame, claims: pl.DataFrame) -> float:
+    """The largest claim, if it dwarfs the few others and passes half the premium earned; or 0."""
+    cost = claims["cost"].sort(descending=True).to_numpy()
+    if not 0 < len(cost) <= FEWEST_OTHERS or cost[0] <= GAP * cost[1:].max(initial=0):
+        return 0.0
+    given = (pl.col("earned") / pl.col("tariff")).fill_nan(0.0).clip(0, 1)
+    earned = contracts.select((pl.col("premium") * given).sum()).item()
+    return float(cost[0]) * (cost[0] > earned / 2)
 
 
 def _severity_power(size: Floats, cost: Floats) -> float:

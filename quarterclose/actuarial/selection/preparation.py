@@ -78,16 +78,20 @@ def plain(triangle: Triangle) -> Prepared:
 def prepare(
     cells: pl.DataFrame, large_losses: bool, recoveries: bool, prices: PriceLevel | None
 ) -> Prepared:
-    """From a segment's cells at the valuation date, with their layers and `earned_share`."""
+    """From a segment's cells at the valuation date, with their layers.
+
+    `earned_share` and `premium_share` are the parts of an origin's events and premium to date.
+    """
     actual = Triangle.from_cells(cells)
-    share = cells.unique("origin_month").sort("origin_month")["earned_share"].to_numpy()
+    origins = cells.unique("origin_month").sort("origin_month")
+    share, of_premium = (origins[name].to_numpy() for name in ("earned_share", "premium_share"))
     parts = {}
     if large_losses:
         parts["large losses"] = {"paid": pl.col("large_paid"), "incurred": pl.col("large_incurred")}
     if recoveries:
         parts["recoveries"] = dict.fromkeys(("paid", "incurred"), -pl.col("recovered"))
     layers = {name: Triangle.from_cells(cells.with_columns(**each)) for name, each in parts.items()}
-    main = plain(replace(actual, premium=actual.premium / share)).main
+    main = plain(replace(actual, premium=actual.premium / of_premium)).main
     for layer in layers.values():
         main = replace(main, paid=main.paid - layer.paid, incurred=main.incurred - layer.incurred)
     if prices is not None:

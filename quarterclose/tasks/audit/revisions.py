@@ -92,8 +92,14 @@ CORRECTIONS = [
     ),
     MethodCorrection(
         2,
+        "Under the general model, revenue follows the cover that endorsements, cancellations and "
+        "corrections add or take away.",
+        lambda segment: segment.has("groups", "model = 'gmm'") and segment.has("premiums"),
+    ),
+    MethodCorrection(
+        2,
         "Treaties cover their dates to the day, inure in order, and take a retention in its own "
-        "currency. Loss recovery is on the cover that is ceded.",
+        "currency. Loss recovery is on the cover that is ceded, begun or not.",
         lambda segment: segment.treaties,
     ),
     MethodCorrection(

@@ -9,7 +9,7 @@ from quarterclose.actuarial.cover import CONTRACT, FACTOR_PREFIX
 from quarterclose.actuarial.curves import Curve
 from quarterclose.actuarial.ifrs17 import groups
 from quarterclose.actuarial.ifrs17 import incurred_claims as lic
-from quarterclose.actuarial.ifrs17.before_cover import coverage_ahead
+from quarterclose.actuarial.ifrs17.before_cover import coverage_ahead, not_begun
 from quarterclose.actuarial.ifrs17.cover_days import exposure_by_day, premium_by_day
 from quarterclose.actuarial.ifrs17.earning import Earning
 from quarterclose.actuarial.ifrs17.engine.premium_allocation import onerous_test
@@ -136,9 +136,8 @@ def _measure(basis: Basis, is_opening: bool, **tables: pl.DataFrame) -> Output:
     bound = bound.with_columns(
         expected_claims=tables["bound_claims"].to_series() if "bound_claims" in tables else 0.0
     )
-    ahead = coverage_ahead(
-        basis.segment, tables["cash_ahead"], groups.expected_losses(bound, *terms)["loss"]
-    )
+    bound_losses = groups.expected_losses(bound, *terms)
+    ahead = coverage_ahead(basis.segment, tables["cash_ahead"], bound_losses["loss"])
     policies = policies.join(contracts, on=CONTRACT, maintain_order="left")
     coverage = Coverage(
         Earning(policy.earning_pattern),
@@ -165,8 +164,10 @@ def _measure(basis: Basis, is_opening: bool, **tables: pl.DataFrame) -> Output:
     tested = onerous_test(
         totals.with_columns(ra_rate=rate), flows.filter(claim), curve, curve.observed, others
     )
-    new = policies.filter(pl.col("model") == "gmm", not is_opening).join(
-        tables.get("opening_contracts", recognised), on=CONTRACT, how="anti"
+    long = policies.filter(pl.col("model") == "gmm", not is_opening)
+    old, new = (
+        long.join(tables.get("opening_contracts", recognised), on=CONTRACT, how=how)
+        for how in ("semi", "anti")
     )
     results = {
         "contracts": contracts,
@@ -174,15 +175,23 @@ def _measure(basis: Basis, is_opening: bool, **tables: pl.DataFrame) -> Output:
         "coverage_flows": flows.filter(general),
         "coverage_units": units.filter(general),
         "new_business": outlook.at_recognition(new),
+        "expected_earning": coverage.expected_earning(old, new),
         "discount_curve": tables["curve"],
         "exchange_rate": tables["exchange_rates"],
         "risk_adjustment": risk,
     }
     gross = _incurred(basis, tables, policies, contracts, curve, rate)
-    held, treaty_notes = _held(basis, tables | gross, coverage, policies, losses, curve, rate)
+    bound = bound.with_columns(group_id=pl.lit(not_begun(basis.segment)))
+    losses = pl.concat([losses, bound_losses], how="vertical_relaxed")
+    ceded_from = tables | gross | {"bound": bound}
+    held, treaty_notes = _held(basis, ceded_from, coverage, policies, losses, curve, rate)
     del gross["exposure"]
-    notes = _notes(basis, policies, "triangles" in tables, curve) + treaty_notes
-    if not has_reserve and policy.risk_percentage is None and tested["unexpired_pv"].sum() > 0:
+    notes = treaty_notes
+    # A segment whose cover has yet to begin lacks no file.
+    if policies.height or "triangles" in tables or ahead.is_empty():
+        notes = _notes(basis, policies, "triangles" in tables, curve) + notes
+    is_exposed = tested["unexpired_pv"].sum() > 0 or bound.height
+    if not has_reserve and policy.risk_percentage is None and is_exposed:
         message = (
             "With no reserve to go by, unexpired cover has no risk adjustment. "
             "Set ifrs17.risk_percentage."
@@ -220,7 +229,7 @@ def _incurred(
         origins, grain = _paid_by_origin(cells, basis.opens), grain_of_cells(cells, basis.origin)
         fallback = groups.unallocated_group(basis.segment)
         exposure = lic.exposure_by_group(policies, origins, grain, profile, basis.as_of, fallback)
-        key = lic.allocation_key(exposure, tables["payment_pattern"], basis.as_of, basis.opens)
+        key = lic.allocation_key(exposure, _seen_pattern(tables), basis.as_of, basis.opens)
         reserve_key = lic.with_case_reserves(
             key, tables["cash_flows"], origins, tables["claims"], contracts, basis.opens
         )
@@ -260,7 +269,7 @@ def _held(
         origins, grain = _paid_by_origin(cells, basis.opens), grain_of_cells(cells, basis.origin)
         exposure = exposure_by_day(policies, tables["exposure"], grain, basis.as_of)
         gross = tables["incurred_claims"], tables["claims_cash_flows"]
-        paid, flows = ceding.claims_ceded(origins, *gross, exposure, tables["payment_pattern"])
+        paid, flows = ceding.claims_ceded(origins, *gross, exposure, _seen_pattern(tables))
         ceded = lic.measure_incurred(origins, paid, flows, curve, basis.as_of, -rate)
         held |= {"ceded_claims": ceded, "ceded_cash_flows": flows}
         days = premium_by_day(cells, tables["cells"], exposure)
@@ -269,9 +278,15 @@ def _held(
     held |= {
         "ceded_coverage": ceding.premium(premiums),
         "ceded_premiums": premiums,
-        "loss_recovery": ceding.loss_recovery(losses),
+        "loss_recovery": ceding.loss_recovery(losses, tables["bound"]),
     }
     return held, notes
+
+
+def _seen_pattern(tables: dict[str, pl.DataFrame]) -> pl.DataFrame:
+    """While nothing has been paid, an origin's older events are as unpaid as its newer ones."""
+    has_paid = bool(tables["triangles"]["paid"].abs().sum())
+    return tables["payment_pattern"].with_columns(pl.col("share") * has_paid)
 
 
 def _paid_by_origin(cells: pl.DataFrame, period_opens: date) -> pl.DataFrame:

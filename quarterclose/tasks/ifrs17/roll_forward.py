@@ -27,7 +27,7 @@ from quarterclose.tasks.ifrs17.register import Tables, segment_groups, stated_ba
 from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Note, Output
 
-CLOSING = [*VALUED, "exchange_rate", "coverage_flows", "coverage_units"]
+CLOSING = [*VALUED, "exchange_rate", "coverage_flows", "coverage_units", "expected_earning"]
 RECOGNISED = ["new_business", "risk_adjustment", "discount_curve"]
 POSITION = ["paid", "reserve", "handling", "allowance", "present_value", "risk_adjustment"]
 
@@ -140,7 +140,8 @@ def _roll_forward(basis: Basis, terms: LockTerms, **tables: pl.DataFrame) -> Out
     ]
     new, rate = tables["recognised_new_business"], tables["recognised_risk_adjustment"]["rate"][0]
     if state.groups.height or new.height:
-        period = general.policy_period(state, opening, closing, tables["coverage_flows"], new, rate)
+        revised, earning = tables["coverage_flows"], tables["expected_earning"]
+        period = general.policy_period(state, opening, closing, revised, new, earning, rate)
         roll = roll_general(state, period, Curves(locked), oci=basis.policy.oci)
         parts += [
             general.general_lines(roll, tables["coverage_units"]),
@@ -184,7 +185,7 @@ def _roll_forward(basis: Basis, terms: LockTerms, **tables: pl.DataFrame) -> Out
         results |= year_tables(basis.opens, began, whole)
     return Output(
         results,
-        notes + kept.notes + locks.notes + _catch_ups(results["movements"], held, basis.opens),
+        notes + kept.notes + locks.notes + _catch_ups(results["movements"], held, basis),
     )
 
 
@@ -241,19 +242,25 @@ def _retire(opening: Valuation, closing: Valuation) -> tuple[Valuation, list[Not
     return replace(opening, incurred=incurred), [Note("warning", message)]
 
 
-def _catch_ups(movements: pl.DataFrame, held: pl.Series, opens: date) -> list[Note]:
+def _catch_ups(movements: pl.DataFrame, held: pl.Series, basis: Basis) -> list[Note]:
     late = movements.filter(pl.col("step").str.ends_with(lines.CATCH_UP))
     is_held = pl.col("group_id").is_in(held.implode())
     sides = []
     for side, rows in {"Gross": late.filter(~is_held), "Ceded": late.filter(is_held)}.items():
-        totals = rows.group_by("step", maintain_order=True).agg(pl.col("amount").sum())
+        # Payments that are shared among groups can move between them, to within rounding.
+        rounding = (2 * pl.len().over("step") - 1.5) * 10.0**-basis.decimals
+        totals = (
+            rows.filter(pl.col("amount").sum().over("step").abs() > rounding)
+            .group_by("step", maintain_order=True)
+            .agg(pl.col("amount").sum())
+        )
         if amounts := ", ".join(
             f"{step.removesuffix(lines.CATCH_UP).replace('_', ' ')} {amount:,}"
             for step, amount in totals.rows()
         ):
             sides.append(f" {side}: {amounts}.")
     message = (
-        f"Records dated up to {opens} have changed since the opening close. "
+        f"Records dated up to {basis.opens} have changed since the opening close. "
         "This period books the difference, as changes in the liability."
     )
     return [Note("warning", message + "".join(sides))] if sides else []

@@ -112,11 +112,12 @@ class Ceding:
             pl.concat([COVERAGE.to_frame(), rows], how="diagonal").fill_null(0.0).sort("group_id")
         )
 
-    def loss_recovery(self, expected: pl.DataFrame) -> pl.DataFrame:
+    def loss_recovery(self, expected: pl.DataFrame, bound: pl.DataFrame) -> pl.DataFrame:
         """The share of each gross group's loss that each treaty recovers [B119D, B119E].
 
         A contract counts if the treaty was bought no later than it began [B119C], and weighs as
         its `expected` loss on the cover left. If none has a loss, they weigh as their claims.
+        `bound` are the contracts whose cover has not begun.
         """
         as_of, earning, claims = self.coverage.as_of, self.coverage.earning, pl.col("claims")
         ceded: dict[Cover, pl.Expr] = {}
@@ -131,7 +132,8 @@ class Ceding:
         )
         left, loss = earning.left_after(as_of), pl.col("loss")
         running = (
-            self.policies.filter(COVER_END > as_of)
+            pl.concat([self.policies, bound], how="diagonal_relaxed")
+            .filter(COVER_END > as_of)
             .join(losses.filter(loss.is_finite()), on=CONTRACT, maintain_order="left")
             .with_columns(claims="expected_claims")
             .with_columns(

@@ -55,6 +55,10 @@ def headline(tables: dict[str, pl.DataFrame], as_of: date) -> pl.DataFrame:
     # An adjustment to a portfolio of several segments has no segment, and counts in the total.
     has_policies = segment.is_null() | _measured(tables, "remaining_coverage", "lrc")
     has_claims = segment.is_null() | _measured(tables, "reserve_summary", "lic_pv")
+    if "remaining_coverage" in tables:
+        # Cover that has not begun has no claims to measure.
+        earned = tables["remaining_coverage"].filter(pl.col("insurance_revenue") != 0)
+        has_claims |= has_policies & ~segment.is_in(earned["segment"].implode())
     # A segment that has left the data lacks nothing that the others have.
     in_data = [tables[name]["segment"] for name in SOURCES if name in tables]
     is_live = segment.is_in(pl.concat([figures["segment"].clear(), *in_data]).implode())

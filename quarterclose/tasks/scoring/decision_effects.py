@@ -49,12 +49,18 @@ def stale_ultimates(
     latest = {str(each.origin): each for each in settings.decisions if each.ultimate is not None}
     for origin, each in latest.items():
         is_new = quarter in (each.since, None if each.since else each.until)
-        if not is_new and period_months < ages.get(origin, 0) < cover_months + period_months:
+        waited = 3 * (_number(quarter) - _number(each.since)) if each.since else period_months
+        age = ages.get(origin, 0)
+        if not is_new and age > period_months and age - max(waited, period_months) < cover_months:
             yield (
-                f"A decision fixes the ultimate of origin {origin}, which has had more cover in "
-                "this period, so that cover's claims may not be reserved. Review the amount, and "
+                f"A decision fixes the ultimate of origin {origin}, which has had more cover "
+                "since, so that cover's claims may not be reserved. Review the amount, and "
                 f'give the decision since = "{quarter}".'
             )
+
+
+def _number(quarter: str) -> int:
+    return 4 * int(quarter[:4]) + int(quarter[-1])
 
 
 def ultimates_below_paid(prepared: Prepared, settings: Reserving) -> Iterator[str]:

@@ -8,7 +8,7 @@ import polars as pl
 from quarterclose.actuarial.cover import CONTRACT, TERM_DAYS
 from quarterclose.actuarial.inflation import PriceLevel
 from quarterclose.actuarial.periods import DAYS_A_YEAR
-from quarterclose.actuarial.pricing.loss_ratios import LossRatios, credible_loss_ratios
+from quarterclose.actuarial.pricing.loss_ratios import LossRatios, credible_loss_ratios, lone_claim
 from quarterclose.actuarial.pricing.premium import cost_level, technical_premium
 from quarterclose.actuarial.pricing.tariff import Tariff
 from quarterclose.errors import listing
@@ -55,6 +55,7 @@ def price(scope: Scope, known: Step, reserved: Step | None, trained: Step | None
         models=trained and trained.table("models"),
         pattern=reserved and reserved.table("payment_pattern"),
         experience=reserved and reserved.table("reserve_summary"),
+        one_offs=reserved and reserved.table("one_offs"),
         index=known.table("inflation"),
         future_inflation=scope.settings.economy.future_inflation,
         as_of=scope.as_of,
@@ -80,6 +81,7 @@ def _price(
     models: pl.DataFrame | None,
     pattern: pl.DataFrame | None,
     experience: pl.DataFrame | None,
+    one_offs: pl.DataFrame | None,
     index: pl.DataFrame,
     future_inflation: float | None,
     as_of: date,
@@ -96,10 +98,13 @@ def _price(
         factors = aligned(rows, tariff.factors)
         priced = _modelled(rows, factors, tariff, pattern, prices, as_of)
         basis = _basis(priced.head(policies.height), tariff, pattern, prices, as_of)
-        priced, notes = _sized(priced, factors, tariff, history)
+        priced, notes = _sized(priced, factors, tariff, history, loss_ratio)
     else:
-        if loss_ratio is None and experience is not None:
-            loss_ratio = experience["loss_ratio"][0]
+        left_out = 0.0
+        if loss_ratio is None and experience is not None and one_offs is not None:
+            loss_ratio, premium = experience.select("loss_ratio", "premium").row(0)
+            if loss_ratio is not None and (left_out := one_offs.item()):
+                loss_ratio -= left_out / premium
         expected = pl.col("premium") * pl.lit(loss_ratio, pl.Float64)
         priced = rows.with_columns(
             frequency=None, severity=None, expected_claims=expected, fulfilment_claims=expected
@@ -107,7 +112,8 @@ def _price(
         notes = [
             Note(
                 "assumed",
-                f"With no pricing model, expected claims are {loss_ratio:.1%} of premium.",
+                f"With no pricing model, expected claims are {loss_ratio:.1%} of premium."
+                + f" That leaves out {left_out:,.0f} of large claims and events." * bool(left_out),
             )
             if loss_ratio is not None
             else Note(
@@ -166,7 +172,11 @@ def _basis(
 
 
 def _sized(
-    priced: pl.DataFrame, factors: pl.DataFrame, tariff: Tariff, history: dict[str, pl.DataFrame]
+    priced: pl.DataFrame,
+    factors: pl.DataFrame,
+    tariff: Tariff,
+    history: dict[str, pl.DataFrame],
+    prior: float | None,
 ) -> tuple[pl.DataFrame, list[Note]]:
     """Adds `fulfilment_claims`. They replace the tariff's own only if it cannot see size."""
     first = priced.select(pl.struct(CONTRACT).is_first_distinct()).to_series()
@@ -182,6 +192,8 @@ def _sized(
         earned=pl.col("unit_cost") * earned,
         late=late,
     )
+    if largest := lone_claim(contracts, history["costs"]):
+        return _on_one_claim(priced, largest, prior)
     found = credible_loss_ratios(
         contracts,
         factors.filter(first),
@@ -198,6 +210,18 @@ def _sized(
             expected_claims="fulfilment_claims",
         )
     return priced, _findings(found)
+
+
+def _on_one_claim(
+    priced: pl.DataFrame, largest: float, prior: float | None
+) -> tuple[pl.DataFrame, list[Note]]:
+    found = f"One claim of {largest:,.0f}, among too few to judge it by, sets the tariff's level"
+    if prior is None:
+        message = f"{found} and the onerous test. Set reserving.expected_loss_ratio."
+        return priced.with_columns(fulfilment_claims="expected_claims"), [Note("warning", message)]
+    message = f"{found}. The onerous test uses the prior loss ratio of {prior:.1%} instead."
+    expected = pl.col("premium") * prior
+    return priced.with_columns(fulfilment_claims=expected), [Note("warning", message)]
 
 
 def _findings(found: LossRatios) -> list[Note]:

@@ -20,8 +20,9 @@ from quarterclose.actuarial.selection.cash_flows import (
 )
 from quarterclose.actuarial.selection.choices import Choices
 from quarterclose.actuarial.selection.estimate import Estimate, estimate, needs_auto
+from quarterclose.actuarial.selection.large_amounts import developed_one_offs, one_offs
 from quarterclose.actuarial.selection.new_business import BY_PREMIUM
-from quarterclose.actuarial.selection.preparation import Prepared, plain
+from quarterclose.actuarial.selection.preparation import Prepared, plain, prepare
 from quarterclose.actuarial.selection.unfinished import Events
 from quarterclose.actuarial.triangles.grain import event_profile
 from quarterclose.actuarial.triangles.triangle import Triangle
@@ -94,12 +95,12 @@ def _reserve(
         "distribution": pl.DataFrame({"level": LEVELS, "reserve": result.spread.total()}),
         "cash_flows": dated_payments(triangle, result.payments, month_of(as_of)),
         "payment_pattern": pattern,
+        "one_offs": pl.DataFrame({"amount": [one_offs(prepared, result)]}),
     }
     # An opening valuation publishes neither.
     if strict:
         tables["decisions"] = decision_effects(prepared, settings, automatic)
-        assert prepared.earned_share is not None
-        whole = replace(triangle, premium=triangle.premium / prepared.earned_share)
+        whole = replace(triangle, premium=prepare(cells, False, False, None).main.premium)
         tables["reserve_backtest"] = holdout(whole, list(result.projections), settings)
     notes = list(_notes(prepared, settings, choices, result, as_of))
     if parts.height:
@@ -145,6 +146,7 @@ def _notes(
     period = max(prepared.actual.lag_months, 3)
     warnings = [
         *result.warnings,
+        *developed_one_offs(prepared, choices, result),
         *ultimates_below_paid(prepared, settings),
         *stale_ultimates(prepared, settings, quarter_label(as_of), cover_months, period),
     ]

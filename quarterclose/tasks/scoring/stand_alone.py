@@ -53,7 +53,9 @@ def segments_of(
         warnings: list[str] = []
         ages = triangle.ages[latest_lag(triangle.paid)]
         if "earned_share" in rows.columns:
-            shares = rows.unique("origin_month").sort("origin_month")["earned_share"].to_numpy()
+            # Older runs have one share for both events and premium.
+            column = "premium_share" if "premium_share" in rows.columns else "earned_share"
+            shares = rows.unique("origin_month").sort("origin_month")[column].to_numpy()
             triangle = replace(triangle, premium=triangle.premium / shares)
         elif ages.min() < triangle.months:
             profile = event_profile(triangle.months, "accident")

@@ -76,7 +76,8 @@ def _build(basis: Basis, **tables: pl.DataFrame) -> Output:
         increments = tables["increments"]
         cells = cumulate(increments, _first_origin(increments, policies, basis), as_of, basis.grain)
     grain = grain_of_cells(cells, basis.grain.origin)
-    profile, by_event = cover_profile(policies, grain, as_of), cells.clear()
+    profile = cover = cover_profile(policies, grain, as_of)
+    by_event = cells.clear()
     if (events := tables["event_increments"]).height:
         by_event = cumulate(events, events["origin_month"][0], as_of, basis.grain.by_event)
         if not from_file:
@@ -101,6 +102,8 @@ def _build(basis: Basis, **tables: pl.DataFrame) -> Output:
     cells = cells.with_columns(
         valuation_date=last_day(VALUATION_MONTH),
         earned_share=projected_shares(profile, ages),
+        # Premium is earned evenly, whatever the season of the claims, unless a pattern says not.
+        premium_share=projected_shares(profile if basis.earning_pattern else cover, ages),
         line=pl.lit(basis.line, pl.String),
     )
     made = {
@@ -169,7 +172,9 @@ def _by_event(
     if finished >= 2 and not unlike:
         return {}
     first = _first_origin(events, policies, replace(basis, grain=fine))
-    by_event = cumulate(events, first, basis.as_of, fine).with_columns(earned_share=1.0)
+    by_event = cumulate(events, first, basis.as_of, fine).with_columns(
+        earned_share=1.0, premium_share=1.0
+    )
     if cells["premium"].count():
         by_quarter = _earned_by_origin(policies, basis.as_of, fine, earning)
         by_event, _ = _with_premium(by_event, policies, by_quarter, fine, True)

@@ -68,6 +68,7 @@ def cover_ended(given: pl.DataFrame) -> NDArray[np.bool_]:
 
 def experience(given: pl.DataFrame, released: Floats) -> Figures:
     """Actual amounts, and their variances split between future and current service [B96, B97]."""
+    more_earned = column(given, "earned_variance", 0.0)
     premium = column(given, "actual_premium", released[:, PREMIUM])
     acquisition = column(given, "actual_acquisition", released[:, ACQUISITION])
     investment = column(given, "actual_investment_component", released[:, INVESTMENT])
@@ -80,9 +81,10 @@ def experience(given: pl.DataFrame, released: Floats) -> Figures:
         "expected_claims": released @ SERVICE,
         "incurred_claims": column(given, "actual_claims", released[:, CLAIM])
         + column(given, "actual_expenses", released[:, EXPENSE]),
-        "premium_experience": (1 - future) * more_premium,
+        "premium_experience": (1 - future) * more_premium + more_earned,
         "acquisition_experience": (1 - future) * more_cost,
         "future_service_variance": future * (more_cost - more_premium)
+        + more_earned
         + (investment - released[:, INVESTMENT]),
     }
 

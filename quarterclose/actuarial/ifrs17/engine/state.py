@@ -57,6 +57,8 @@ class Period:
     - `actual_premium`, `actual_acquisition`, `actual_investment_component` (as expected);
     - `future_share`: the part of the premium and acquisition variances that relates to future
       service [B96(a)] (1);
+    - `earned_variance`: revenue for cover already given, above what was expected. It comes out of
+      the changes for future service, whenever its premium is paid [B97(c)] (0);
     - `acquisition_share`: the part of the unamortised acquisition cash flows that belongs to this
       period [B125] (the share of coverage units);
     - `actual_claims`, `actual_expenses`: paid as they are incurred (as expected). They touch no

@@ -27,7 +27,9 @@ def large_recoveries(line: Line) -> Floats:
     bar = np.maximum(FALL_BAR * np.maximum(at_its_lag, anywhere), SHARE_BAR)
     # The ordinary payments of the same lag are hidden in the cell, and stay.
     usual = scale * np.nan_to_num(middle(divide(payments, scale, np.nan), axis=-2, upper=True))
-    usual *= old_enough.sum(axis=-2, keepdims=True) > 1
+    # With no other origin to show them, they are taken to be the fall in case reserves.
+    settled = np.fmax(-np.diff(line.incurred - line.paid, axis=-1, prepend=0.0), 0)
+    usual = np.where(old_enough.sum(axis=-2, keepdims=True) > 1, usual, np.minimum(settled, scale))
     return ((falls + usual).clip(min=0) * ramp(fall, bar, 2 * bar)).cumsum(axis=-1)
 
 
