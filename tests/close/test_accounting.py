@@ -20,7 +20,7 @@ from support import (
 import quarterclose
 from quarterclose.errors import DataError, InputError
 
-pytestmark = pytest.mark.usefixtures("in_line")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("in_line")]
 LADDER = 'reserving.method = "chain_ladder"\nifrs17.risk_adjustment = "percentage"\n'
 NO_RISK = LADDER + "ifrs17.risk_percentage = 0.0\n"
 ONE_POLICY = """

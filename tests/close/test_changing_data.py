@@ -6,7 +6,7 @@ from support import CLAIMS, POLICIES, classic, latest_run, make_book, table, tot
 
 import quarterclose
 
-pytestmark = pytest.mark.usefixtures("in_line")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("in_line")]
 
 
 def warnings(book):

@@ -6,6 +6,7 @@ from support import table
 
 import quarterclose
 
+pytestmark = pytest.mark.slow
 CHOICES = """
 [ifrs17]
 oci = true

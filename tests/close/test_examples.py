@@ -4,7 +4,7 @@ from support import ROOT, SHARED, classic, make_book, needs_shared, table, total
 
 import quarterclose
 
-pytestmark = pytest.mark.usefixtures("in_line")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("in_line")]
 
 
 def example(name, folder):

@@ -18,7 +18,7 @@ from quarterclose.warehouse import files
 from quarterclose.warehouse.book import Book
 from quarterclose.warehouse.store import Store
 
-pytestmark = pytest.mark.usefixtures("in_line")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("in_line")]
 FIGURES = ("balances", "journal", "reserves", "premiums")
 # Each child finishes one more step, and dies halfway through storing the next.
 KILLER = """

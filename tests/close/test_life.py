@@ -21,7 +21,7 @@ from support import (
 import quarterclose
 from quarterclose.errors import DataError, InputError
 
-pytestmark = pytest.mark.usefixtures("in_line")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("in_line")]
 MORTALITY = pl.DataFrame({"age": range(30, 60), "rate": 0.0})
 # No one dies or lapses and nothing is discounted, so every figure can be had by hand.
 SETTINGS = """

@@ -9,6 +9,7 @@ from support import command, make_book, table, written
 
 import quarterclose
 
+pytestmark = pytest.mark.slow
 SETTINGS = """
     reserving.method = "chain_ladder"
     ifrs17.risk_percentage = 0.05
@@ -144,7 +145,6 @@ def test_a_direction_holds_against_the_claims_under_any_limit(book, limit):
     assert cost.diff().max() <= 1e-9 and cost[0] > 1.5 * cost[-1]
 
 
-@pytest.mark.slow
 def test_promoted_models_follow_a_direction_in_their_product(prefect_api, tmp_path):
     policies, claims = map(
         pl.concat,

@@ -5,7 +5,7 @@ from support import CLAIMS, POLICIES, classic, fingerprint, latest_run, make_boo
 import quarterclose
 from quarterclose import DataError, InputError
 
-pytestmark = pytest.mark.usefixtures("prefect_api")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("prefect_api")]
 
 
 def refusal(book, error, as_of="2025Q4"):

@@ -25,6 +25,7 @@ from quarterclose.warehouse.files import read_record, sha256, write_record, writ
 from quarterclose.warehouse.recorded_settings import settings_from, stated_settings
 from quarterclose.warehouse.runs import Catalogue
 
+pytestmark = pytest.mark.slow
 SETTINGS = """
     economy.discount_rate = 0.02
     [reserving]

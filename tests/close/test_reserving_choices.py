@@ -8,7 +8,7 @@ from support import CLAIMS, POLICIES, classic, latest_run, make_book, table, tot
 
 import quarterclose
 
-pytestmark = pytest.mark.usefixtures("prefect_api")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("prefect_api")]
 LADDER = '[reserving]\nmethod = "chain_ladder"\n'
 
 

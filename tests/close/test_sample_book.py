@@ -13,6 +13,7 @@ from support import fingerprint, latest_run, table, totals
 
 import quarterclose
 
+pytestmark = pytest.mark.slow
 YEAR_END = date(2025, 12, 31)
 
 

@@ -6,7 +6,7 @@ from support import latest_run, table
 
 import quarterclose
 
-pytestmark = pytest.mark.usefixtures("in_line")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("in_line")]
 
 
 @pytest.mark.parametrize("sample", ["motor", "occupational", "travel", "life"])

@@ -9,7 +9,7 @@ import quarterclose
 from quarterclose.errors import InputError
 from quarterclose.settings.scenarios import DEFAULTS
 
-pytestmark = pytest.mark.usefixtures("in_line")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("in_line")]
 SETTINGS = """
     [reserving]
     method = "chain_ladder"

@@ -79,7 +79,7 @@ def _quote(
         pl.col("exposure").fill_null(term),
         frequency=frequency,
         severity=severity,
-        relativity=frequency * severity / level / basis["average_cost"],
+        relativity=frequency * severity / levels / basis["average_cost"],
         unfamiliar=_unfamiliar(tariff, factors, cover),
         factors=main_factors(factors, tariff.contributions(factors))
         if factors.width
