@@ -17,7 +17,7 @@ import polars as pl
 from reserving_squares import DATA, Squares, load
 from scipy.stats import kstest
 
-from quarterclose.actuarial.arrays import Floats, divide
+from quarterclose.actuarial.arrays import Floats, divide, with_total
 from quarterclose.actuarial.reserving.auto import auto
 from quarterclose.actuarial.reserving.auto.constants import Constants
 from quarterclose.actuarial.reserving.projection import Projection
@@ -61,7 +61,7 @@ def by_last_lag(triangle: Triangle, projection: Projection) -> Floats:
 def percentile(triangle: Triangle, projection: Projection, needed: Floats | float) -> Floats:
     """Of each origin and the total, less what is due after the last column. A tie counts half."""
     later = projection.payments.sum(axis=1) - by_last_lag(triangle, projection)
-    levels = projection.quantiles - np.append(later, later.sum())
+    levels = projection.quantiles - with_total(later)
     return (levels < needed).mean(axis=0) + (levels == needed).mean(axis=0) / 2
 
 

@@ -14,6 +14,11 @@ def divide(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0)
     return np.divide(top, bottom, out=np.full(top.shape, otherwise), where=bottom != 0)
 
 
+def with_total(by_origin: Floats) -> Floats:
+    """The last axis, with its sum as one more entry."""
+    return np.concatenate([by_origin, by_origin.sum(axis=-1, keepdims=True)], axis=-1)
+
+
 def repeated(values: pl.Series) -> pl.Series:
     """The values that occur again. On millions, sorting is several times faster than hashing."""
     ordered = values.sort()

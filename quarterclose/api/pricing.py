@@ -91,9 +91,8 @@ def price(
             strict=True,
         )
     )
-    options, new = Options(seed=seed, monotone=signs), aligned(scored, numeric)
-    if amount is not None:
-        options = Options(seed=seed)
+    options = Options(seed=seed, monotone=signs if amount is None else {})
+    new = aligned(scored, numeric)
 
     def experience(target: Target, chosen: pl.DataFrame, actual: str, weight: str) -> Experience:
         if not (chosen.filter(pl.col(weight) > 0)[actual] > 0).any():

@@ -9,10 +9,10 @@ from typing import Any, get_args
 
 import polars as pl
 
+from quarterclose.actuarial.arrays import with_total
 from quarterclose.actuarial.periods import parse_valuation_date
 from quarterclose.actuarial.reserving.projection import LEVELS
 from quarterclose.actuarial.selection.backtest import score
-from quarterclose.actuarial.selection.spread import with_total
 from quarterclose.actuarial.triangles.triangle import latest_lag
 from quarterclose.api.files import Data, named, read_triangles
 from quarterclose.errors import InputError, did_you_mean, listing

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from quarterclose.actuarial.arrays import Floats, Integers, divide
+from quarterclose.actuarial.arrays import Floats, Integers, divide, with_total
 from quarterclose.actuarial.reserving.basis import Basis, future_steps
 from quarterclose.actuarial.reserving.distribution import quantiles_of
 from quarterclose.actuarial.reserving.notes import note
@@ -99,7 +99,7 @@ def project(triangle: Triangle, assumptions: Assumptions) -> Projection:
     fit, model = basis.fit, poisson(basis.values, basis.fit)
     batch, origins = fit.latest.shape[:-1], fit.latest.shape[-1]
     quantiles = np.empty((*batch, len(LEVELS), origins + 1))
-    quantiles[...] = _with_total(fit.ultimate - fit.latest)[..., None, :]
+    quantiles[...] = with_total(fit.ultimate - fit.latest)[..., None, :]
     errors, held, tail = np.zeros((*batch, origins + 1)), np.zeros(batch), fit.tail
     for at in np.ndindex(batch):
         if model.scale[at] > 0:
@@ -115,7 +115,7 @@ def project(triangle: Triangle, assumptions: Assumptions) -> Projection:
 
     ultimate = fit.latest + quantiles[..., :-1].mean(axis=-2)
     # On the incurred basis the case reserves are part of the reserve in every run.
-    quantiles += _with_total(fit.latest - basis.paid.latest)[..., None, :]
+    quantiles += with_total(fit.latest - basis.paid.latest)[..., None, :]
     unstable = note(
         "The noise is large beside the volume: more than 1% of the bootstrap's runs lose most of a "
         "column's volume and keep its fitted factor. Treat the range with caution.",
@@ -133,10 +133,6 @@ def project(triangle: Triangle, assumptions: Assumptions) -> Projection:
         total_std_error=errors[..., -1],
         quantiles=quantiles,
     )
-
-
-def _with_total(by_origin: Floats) -> Floats:
-    return np.concatenate([by_origin, by_origin.sum(axis=-1, keepdims=True)], -1)
 
 
 def _split(runs: int, most: int) -> list[int]:

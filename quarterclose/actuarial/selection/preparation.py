@@ -5,10 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from quarterclose.actuarial.arrays import Floats, divide
+from quarterclose.actuarial.arrays import Floats, divide, with_total
 from quarterclose.actuarial.inflation import PriceLevel
 from quarterclose.actuarial.reserving.projection import Projection
-from quarterclose.actuarial.selection.spread import with_total
 from quarterclose.actuarial.selection.unfinished import Events, for_events_so_far
 from quarterclose.actuarial.triangles import gaps
 from quarterclose.actuarial.triangles.triangle import Triangle, latest, latest_lag
@@ -34,12 +33,17 @@ class Prepared:
         main, actual = (np.count_nonzero(~np.isnan(each.paid)) for each in (self.main, self.actual))
         return main / actual if actual else 1.0
 
-    def so_far(self, projection: Projection) -> Projection:
-        """Without the events still to come. Each origin keeps its coefficient of variation."""
+    def _payments_so_far(self, projection: Projection) -> Floats:
         share = self.earned_share
         if projection.events_so_far or not self.events or share is None or (share == 1).all():
+            return projection.payments
+        return for_events_so_far(projection, self.main, share, self.events)
+
+    def so_far(self, projection: Projection) -> Projection:
+        """Without the events still to come. Each origin keeps its coefficient of variation."""
+        payments, share = self._payments_so_far(projection), self.earned_share
+        if payments is projection.payments or share is None:
             return projection
-        payments = for_events_so_far(projection, self.main, share, self.events)
         whole, left = (each.sum(axis=-1) for each in (projection.payments, payments))
         cut = replace(
             projection,
@@ -63,7 +67,7 @@ class Prepared:
 
     def restore(self, projection: Projection) -> Floats:
         """Projected payments for the events so far, in the money of their own dates."""
-        payments = self.so_far(projection).payments
+        payments = self._payments_so_far(projection)
         if self.prices is not None:
             years = (np.arange(payments.shape[-1]) + 0.5) * self.main.lag_months / 12
             payments = payments * self.prices.level(years)
@@ -75,6 +79,11 @@ def plain(triangle: Triangle) -> Prepared:
     return Prepared(triangle, gaps.filled(triangle) if gaps.needs_filling(triangle) else triangle)
 
 
+def by_origin(cells: pl.DataFrame, column: str) -> Floats:
+    """A column that is the same in all of an origin's cells, in the order of the origins."""
+    return cells.unique("origin_month").sort("origin_month")[column].to_numpy()
+
+
 def prepare(
     cells: pl.DataFrame, large_losses: bool, recoveries: bool, prices: PriceLevel | None
 ) -> Prepared:
@@ -83,8 +92,7 @@ def prepare(
     `earned_share` and `premium_share` are the parts of an origin's events and premium to date.
     """
     actual = Triangle.from_cells(cells)
-    origins = cells.unique("origin_month").sort("origin_month")
-    share, of_premium = (origins[name].to_numpy() for name in ("earned_share", "premium_share"))
+    share, of_premium = by_origin(cells, "earned_share"), by_origin(cells, "premium_share")
     parts = {}
     if large_losses:
         parts["large losses"] = {"paid": pl.col("large_paid"), "incurred": pl.col("large_incurred")}

@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import ArrayLike
 
-from quarterclose.actuarial.arrays import Floats, divide
+from quarterclose.actuarial.arrays import Floats, divide, with_total
 from quarterclose.actuarial.reserving.distribution import lognormal_sigma
 from quarterclose.actuarial.reserving.projection import LEVELS, Projection
 
@@ -45,10 +45,6 @@ class Spread:
         return Spread(self.mean[-1:], self.std_error[-1:], self.shape[:, -1:]).quantiles(LEVELS)[
             :, 0
         ]
-
-
-def with_total(values: Floats) -> Floats:
-    return np.r_[values, values.sum()]
 
 
 def centre(

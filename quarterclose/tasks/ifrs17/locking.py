@@ -110,8 +110,11 @@ class Locks:
         end = month_of(terms.as_of)
         keys = _quarter_keys(list(range(end, end - terms.months, -3)))
         # In a yearly close, an earlier quarter has its own curve if the file does.
-        own = {name: self._dated.get(month_end(at), closing.curve) for at, name in keys.items()}
-        self.table = rates.with_curves(self.table, own | {keys[end]: closing.curve})
+        own = {
+            name: closing.curve if at == end else self._dated.get(month_end(at), closing.curve)
+            for at, name in keys.items()
+        }
+        self.table = rates.with_curves(self.table, own)
         if self.carried.is_empty():
             # A late claim may need these when the file no longer has them.
             keys = _quarter_keys([month_of(day) for day in self._dated])

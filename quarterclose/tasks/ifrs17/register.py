@@ -80,9 +80,14 @@ def stated_balances(segment: str, tables: Tables, groups: pl.DataFrame) -> pl.Da
             f"The opening balances name {wrong}: either no such group, or a margin "
             f"outside the general model. The groups are {listing(groups['group_id'])}."
         )
-    if stated.get_column("through_result", default=pl.Series([False])).any():
+    if goes_through_result(stated):
         _require_margins(checked.filter(model="gmm"))
     return stated
+
+
+def goes_through_result(stated: pl.DataFrame) -> bool:
+    """Whether the opening balances are a ledger taken over from another system."""
+    return stated.get_column("through_result", default=pl.Series([False])).any()
 
 
 def _require_margins(rows: pl.DataFrame) -> None:

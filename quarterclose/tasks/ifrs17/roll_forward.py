@@ -23,7 +23,12 @@ from quarterclose.settings.ifrs17 import Measurement
 from quarterclose.tasks.ifrs17.carrying import STATE, VALUED, Start, year_tables
 from quarterclose.tasks.ifrs17.keeping import Keeping, purge_tables
 from quarterclose.tasks.ifrs17.locking import Locks, LockTerms
-from quarterclose.tasks.ifrs17.register import Tables, segment_groups, stated_balances
+from quarterclose.tasks.ifrs17.register import (
+    Tables,
+    goes_through_result,
+    segment_groups,
+    stated_balances,
+)
 from quarterclose.tasks.steps import Scope, Step, step_task
 from quarterclose.warehouse.store import Note, Output
 
@@ -205,8 +210,7 @@ def booked(whole: pl.DataFrame, tables: Tables, rates: Rates, decimals: int) -> 
     period = lines.since(whole, tables["year_to_date"]) if "year_to_date" in tables else whole
     period = lines.summed(translate(period, rates))
     if "stated" in tables:
-        through_result = tables["stated"].get_column("through_result", default=pl.Series([False]))
-        period = book_remeasurement(period, through_result.any())
+        period = book_remeasurement(period, goes_through_result(tables["stated"]))
     balances, movements, analysis = split_lines(period)
     balances, movements = book(balances, movements, decimals)
     return {"balances": balances, "movements": movements, "analysis": analysis.sort(lines.LINE)}

@@ -22,7 +22,7 @@ from quarterclose.actuarial.selection.choices import Choices
 from quarterclose.actuarial.selection.estimate import Estimate, estimate, needs_auto
 from quarterclose.actuarial.selection.large_amounts import developed_one_offs, one_offs
 from quarterclose.actuarial.selection.new_business import BY_PREMIUM
-from quarterclose.actuarial.selection.preparation import Prepared, plain, prepare
+from quarterclose.actuarial.selection.preparation import Prepared, by_origin, plain
 from quarterclose.actuarial.selection.unfinished import Events
 from quarterclose.actuarial.triangles.grain import event_profile
 from quarterclose.actuarial.triangles.triangle import Triangle
@@ -100,7 +100,7 @@ def _reserve(
     # An opening valuation publishes neither.
     if strict:
         tables["decisions"] = decision_effects(prepared, settings, automatic)
-        whole = replace(triangle, premium=prepare(cells, False, False, None).main.premium)
+        whole = replace(triangle, premium=triangle.premium / by_origin(cells, "premium_share"))
         tables["reserve_backtest"] = holdout(whole, list(result.projections), settings)
     notes = list(_notes(prepared, settings, choices, result, as_of))
     if parts.height:

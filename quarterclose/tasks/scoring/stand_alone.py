@@ -15,7 +15,7 @@ from quarterclose.actuarial.reserving.methods import METHODS
 from quarterclose.actuarial.reserving.projection import Projection
 from quarterclose.actuarial.selection import backtest as scoring
 from quarterclose.actuarial.selection.estimate import Estimate, estimate, needs_auto
-from quarterclose.actuarial.selection.preparation import Prepared, plain
+from quarterclose.actuarial.selection.preparation import Prepared, by_origin, plain
 from quarterclose.actuarial.triangles.grain import event_profile, projected_shares
 from quarterclose.actuarial.triangles.premium import with_earned_premium, with_premium_age
 from quarterclose.actuarial.triangles.triangle import VALUATION_MONTH, Triangle, latest, latest_lag
@@ -55,8 +55,7 @@ def segments_of(
         if "earned_share" in rows.columns:
             # Older runs have one share for both events and premium.
             column = "premium_share" if "premium_share" in rows.columns else "earned_share"
-            shares = rows.unique("origin_month").sort("origin_month")[column].to_numpy()
-            triangle = replace(triangle, premium=triangle.premium / shares)
+            triangle = replace(triangle, premium=triangle.premium / by_origin(rows, column))
         elif ages.min() < triangle.months:
             profile = event_profile(triangle.months, "accident")
             rows, warnings = with_earned_premium(rows, profile, settings.premium)

@@ -87,8 +87,7 @@ def _build(basis: Basis, **tables: pl.DataFrame) -> Output:
     if from_file:
         cells, warnings = with_earned_premium(cells, profile, basis.premium)
         notes += [Note("warning", message) for message in warnings]
-    earning = Earning(basis.earning_pattern)
-    earned = _earned_by_origin(policies, as_of, grain, earning)
+    earned = _earned_by_origin(policies, basis, grain)
     if policies.height and cells["premium"].is_null().all():
         cells, unmatched = _with_premium(cells, policies, earned, grain, bool(basis.claims_from))
         notes += unmatched
@@ -138,14 +137,14 @@ def _first_origin(increments: pl.DataFrame, policies: pl.DataFrame, basis: Basis
     return first
 
 
-def _earned_by_origin(
-    policies: pl.DataFrame, as_of: date, grain: Grain, earning: Earning
-) -> pl.DataFrame:
-    """The policies' premium, `earned` as revenue is, by `origin_month`."""
-    written_by = earning.written_by if earning.pattern else None
-    earned = earned_by_period(
-        policies, pl.col("premium"), as_of, grain, grain.months, [], written_by
-    )
+def _earned(policies: pl.DataFrame, basis: Basis, grain: Grain, months: int) -> pl.DataFrame:
+    """The policies' premium, `earned` as revenue is, by `origin_month` and period of `months`."""
+    written_by = Earning(basis.earning_pattern).written_by if basis.earning_pattern else None
+    return earned_by_period(policies, pl.col("premium"), basis.as_of, grain, months, [], written_by)
+
+
+def _earned_by_origin(policies: pl.DataFrame, basis: Basis, grain: Grain) -> pl.DataFrame:
+    earned = _earned(policies, basis, grain, grain.months)
     return earned.group_by("origin_month").agg(pl.col("earned").sum().round(6))
 
 
@@ -157,16 +156,9 @@ def _by_event(
     There are none if at least two origins are `finished`, and the recent ones are alike.
     """
     events, policies, fine = tables["event_increments"], tables["policies"], basis.grain.by_event
-    earning, rated = Earning(basis.earning_pattern), not cells["premium"].has_nulls()
-    earned = earned_by_period(
-        policies if rated else policies.clear(),
-        pl.col("premium"),
-        basis.as_of,
-        basis.grain,
-        fine.months,
-        [],
-        earning.written_by if earning.pattern else None,
-    ).filter(pl.col("origin_month") >= cells["origin_month"][0])
+    rated = policies.clear() if cells["premium"].has_nulls() else policies
+    earned = _earned(rated, basis, basis.grain, fine.months)
+    earned = earned.filter(pl.col("origin_month") >= cells["origin_month"][0])
     parts = event_parts(tables["claims"], earned, basis.grain)
     unlike = are_unlike(parts, earned.is_empty(), basis.grain, basis.as_of)
     if finished >= 2 and not unlike:
@@ -176,7 +168,7 @@ def _by_event(
         earned_share=1.0, premium_share=1.0
     )
     if cells["premium"].count():
-        by_quarter = _earned_by_origin(policies, basis.as_of, fine, earning)
+        by_quarter = _earned_by_origin(policies, basis, fine)
         by_event, _ = _with_premium(by_event, policies, by_quarter, fine, True)
     return {"by_event": by_event, "event_parts": parts.with_columns(unlike=unlike)}
 

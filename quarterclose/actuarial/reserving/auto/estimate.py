@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from quarterclose.actuarial.arrays import Floats, Integers, divide
+from quarterclose.actuarial.arrays import Floats, Integers, divide, with_total
 from quarterclose.actuarial.reserving.auto import new_book, one_off, recoveries, spread
 from quarterclose.actuarial.reserving.auto.blend import blend
 from quarterclose.actuarial.reserving.auto.constants import FITTED, Constants
@@ -63,10 +63,10 @@ def _projections(
     beyond = np.sum(list(additions.values()), axis=0)
     uncounted = apart.uncounted(blended, within + beyond)
     large = apart.open + uncounted
-    reserves = spread.with_total(within + beyond + large)
+    reserves = with_total(within + beyond + large)
     variances = spread.sources(line, blended)
     errors = spread.std_errors(variances, constants) * spread.pooling_gain(line)
-    errors = np.hypot(errors * (1 + apart.loading), new_book.VARIATION * spread.with_total(beyond))
+    errors = np.hypot(errors * (1 + apart.loading), new_book.VARIATION * with_total(beyond))
     errors = np.hypot(errors, one_off.std_errors(large))
 
     expected = blended.level(line.latest_paid) + additions[new_book.PRIOR]

@@ -67,6 +67,11 @@ class Line:
         return np.where(self.has_premium, np.fmax(self.premium, 0), 1.0) * self.present
 
     @cached_property
+    def floored_exposure(self) -> Floats:
+        """Claims on an origin with no premium are measured against a small one."""
+        return np.maximum(self.exposure, 0.05 * self.exposure.max(axis=-1, keepdims=True))
+
+    @cached_property
     def size(self) -> Floats:
         """A rough, positive size of each origin's losses. Noise is measured against it."""
         peak = np.nan_to_num(np.fmax(abs(self.paid), abs(self.incurred))).max(axis=-1)
@@ -79,7 +84,7 @@ class Line:
 
     def typical(self, losses: Floats) -> Floats:
         """(..., segment, origin): its exposure at the median cost of the origins with losses."""
-        exposure = np.maximum(self.exposure, 0.05 * self.exposure.max(axis=-1, keepdims=True))
+        exposure = self.floored_exposure
         cost = divide(np.where(self.present & (losses > 0), losses, np.nan), exposure, np.nan)
         return exposure * np.nan_to_num(middle(cost))
 

@@ -4,13 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from quarterclose.actuarial.arrays import Floats, divide
+from quarterclose.actuarial.arrays import Floats, divide, with_total
 from quarterclose.actuarial.reserving.auto.blend import Blend
 from quarterclose.actuarial.reserving.auto.large_recoveries import large_recoveries
 from quarterclose.actuarial.reserving.auto.line import Line, ramp
 from quarterclose.actuarial.reserving.auto.methods import CASE_RUN_OFF
 from quarterclose.actuarial.reserving.auto.ordinary import Surprises, surprises
-from quarterclose.actuarial.reserving.auto.spread import with_total
 
 NAME = "large claims and events"
 # In usual surprises: a jump starts to be set apart at this size, which is lower for money that is
@@ -97,14 +96,12 @@ def _amount(value: float) -> str:
 
 def set_apart(line: Line) -> OneOffs:
     back = large_recoveries(line)
-    if not back.any():
-        return _large_claims(line)
     gross = {name: getattr(line, name) + back for name in ("paid", "incurred", "booked")}
-    return replace(_large_claims(replace(line, **gross)), recovered=back)
+    return _large_claims(replace(line, **gross), back)
 
 
-def _large_claims(line: Line) -> OneOffs:
-    found = surprises(line)
+def _large_claims(line: Line, recovered: Floats) -> OneOffs:
+    found, case = surprises(line), np.nan_to_num(line.incurred - line.paid)
     year = found.size * max(12 / line.months, 1)
 
     def settled_bar(usual: Floats) -> Floats:
@@ -115,7 +112,7 @@ def _large_claims(line: Line) -> OneOffs:
     jump = np.clip(found.incurred, 0, 2 * rise)
     still_open = ramp(divide(line.now(found.case_reserve)[..., None], jump), 0.25, 0.75)
     # Case reserves foretell development, so there the doubt of a pattern raises no bar.
-    has_case = np.nan_to_num(line.incurred - line.paid).any(axis=(-2, -1), keepdims=True)
+    has_case = case.any(axis=(-2, -1), keepdims=True)
     bar = settled_bar(np.where(has_case, found.chance, found.usual))
     bar += still_open * (OPEN_BAR - bar)
     multiple = divide(jump, found.usual)
@@ -134,8 +131,7 @@ def _large_claims(line: Line) -> OneOffs:
     held = np.zeros(paid.shape)
     rows = (new + paid).any(axis=-1)
     if not rows.any():
-        return OneOffs(line, held, held, held[..., 0], held[..., 0], held[..., :1, 0])
-    case = np.nan_to_num(line.incurred - line.paid)
+        return OneOffs(line, held, recovered, held[..., 0], held[..., 0], held[..., :1, 0])
     of_rows = Surprises(*(each[rows] for each in vars(found).values()))
     paid[rows], held[rows] = _run_off(new[rows], paid[rows], case[rows], of_rows)
     paid = paid.cumsum(axis=-1)
@@ -150,7 +146,7 @@ def _large_claims(line: Line) -> OneOffs:
     )
     clarity = np.maximum(multiple, paid_multiple).max(axis=-1)
     loading = _loading(ordinary, paid + held, found)
-    return OneOffs(ordinary, paid, np.zeros(paid.shape), line.now(held), clarity, loading)
+    return OneOffs(ordinary, paid, recovered, line.now(held), clarity, loading)
 
 
 def _loading(ordinary: Line, incurred: Floats, found: Surprises) -> Floats:

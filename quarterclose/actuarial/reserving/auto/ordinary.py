@@ -117,10 +117,7 @@ def _payable(case: Floats, level: Floats, pattern: Floats, last: Integers) -> Fl
 
 def _first_fit(line: Line, cells: Floats, amounts: Floats) -> tuple[Floats, Floats, np.ndarray]:
     """Levels and patterns from medians, which a few wild cells cannot move."""
-    exposure = line.exposure[..., None]
-    # Claims on an origin with no premium are measured against a small one.
-    exposure = np.maximum(exposure, 0.05 * exposure.max(-2, keepdims=True))
-    level = exposure = exposure * line.present[..., None]
+    level = exposure = (line.floored_exposure * line.present)[..., None]
     latest = np.arange(len(line.ages)) == line.lag[..., None]
     growth = np.where(line.has_premium, PRICED_GROWTH, UNPRICED_GROWTH)
     # Each year of payments, and of case reserves, is one more witness to an origin's level.
@@ -159,7 +156,7 @@ def _neighbours(values: Floats, month: Integers) -> Floats:
     steps = np.diff(logs, axis=-1, append=np.nan) / np.diff(month, append=month[-1] + 1)
     # Of two middle steps the flatter is taken, and one step alone is no trend.
     found = np.sum(~np.isnan(steps), axis=-1, keepdims=True)
-    low, high = (np.nan_to_num(ranked(steps, rank)) for rank in (found // 2, (found - 1) // 2))
+    low, high = (np.nan_to_num(middle(steps, upper=upper)) for upper in (False, True))
     slope = np.clip(np.clip(0, low, high) * (found > 1), -STEEPEST, STEEPEST)
     window = np.clip(np.arange(count) - 2, 0, max(count - 5, 0))[:, None] + np.arange(min(count, 5))
     moved = logs[..., window] + slope[..., None] * (month[:, None] - month[window])

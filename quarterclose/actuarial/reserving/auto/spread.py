@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from quarterclose.actuarial.arrays import Floats, divide
+from quarterclose.actuarial.arrays import Floats, divide, with_total
 from quarterclose.actuarial.reserving.auto.blend import Blend
 from quarterclose.actuarial.reserving.auto.constants import Constants
 from quarterclose.actuarial.reserving.auto.line import Line
@@ -65,7 +65,3 @@ def quantiles(reserve: Floats, std_error: Floats, constants: Constants) -> Float
     """(level, origin + 1): Johnson's SU, sinh(tails * z + lean), with this mean and deviation."""
     shape = np.sinh(constants.tails * NORMAL[:, None] + lean(reserve, std_error, constants))
     return reserve + std_error * (shape - shape.mean(axis=0)) / shape.std(axis=0)
-
-
-def with_total(by_origin: Floats) -> Floats:
-    return np.concatenate([by_origin, by_origin.sum(axis=-1, keepdims=True)], axis=-1)
